@@ -1,0 +1,192 @@
+/* The whole contract of a port. Nothing outside arch/ makes a system call.
+ *
+ * "Safe" marks a function that may be called in a fault handler, and while other threads are
+ * suspended at any instruction: it takes no lock of libc's and does not allocate. No function here
+ * changes errno. A function that returns false or NULL has changed nothing, unless it says so.
+ */
+#ifndef WEIR_ARCH_H
+#define WEIR_ARCH_H
+
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "attributes.h"
+
+typedef struct ArchRange {
+  char *base, *limit;
+} ArchRange;
+
+/* Memory. Addresses and sizes are multiples of the page size. All of these are safe. */
+
+size_t arch_page_size(void); /* the unit of protection: a power of two, at most 64 KiB */
+
+/* Address space that costs no memory until it is committed. `alignment` is a power of two. */
+void *arch_reserve(size_t size, size_t alignment);
+void arch_release(void *base, size_t size); /* exactly what one arch_reserve gave */
+
+/* Makes pages readable and writable. They read as zeros the first time; pages that are committed
+ * already keep their contents. */
+bool arch_commit(void *base, size_t size, bool executable);
+/* Gives unprotected pages back. They must be committed again before use; contents are then lost. */
+void arch_decommit(void *base, size_t size);
+
+void arch_prefer_huge_pages(void *base, size_t size); /* a hint, for reserved space */
+void arch_restore_huge_page(void *base, size_t size); /* a hint, for pages of one protection */
+
+/* The machine. Not safe. */
+
+size_t arch_physical_memory(void); /* with swap; 0 if unknown */
+size_t arch_memory_limit(void);    /* the tightest of the process's control groups; 0 if none */
+size_t arch_address_limit(void);   /* the address space that may still be reserved; 0 if any */
+unsigned arch_cpu_count(void);     /* that this process may use, by affinity and quota */
+size_t arch_mapping_limit(void);   /* the most separately protected runs in a process */
+const char *arch_getenv(const char *name); /* NULL in a set-uid or set-gid program */
+
+/* Protection and faults */
+
+typedef enum ArchAccess { ARCH_READ_WRITE, ARCH_READ_ONLY, ARCH_NO_ACCESS } ArchAccess;
+
+bool arch_can_protect(void);
+
+/* Safe. After a failure each page has its old access or the new one. Making a whole reservation's
+ * committed pages ARCH_READ_WRITE does not fail for want of mappings. */
+bool arch_protect(void *base, size_t size, ArchAccess access, bool executable);
+
+/* Runs on the faulting thread, as if inside arch_signals_block. True repeats the access. False
+ * passes the fault, with its context, to the handler that was there before, or kills the process at
+ * the faulting instruction. */
+typedef bool ArchFaultHandler(void *address);
+bool arch_faults_install(ArchFaultHandler *handler);
+void arch_faults_remove(void); /* puts the earlier handler back, unless ours was replaced */
+
+/* The write tracker records writes without a signal. A port may have none. */
+
+typedef struct ArchTracker {
+  int handles[2];
+} ArchTracker;
+
+/* Covers a reserved range. False if the system cannot. A forked child closes it and opens another.
+ */
+bool arch_tracker_open(ArchTracker *tracker, void *base, size_t size);
+void arch_tracker_close(ArchTracker *tracker);
+/* Safe. Arming counts the pages as unwritten; disarming spares later writes their cost. */
+bool arch_tracker_arm(ArchTracker *tracker, void *base, size_t size, bool armed);
+/* Safe. Reports each run of pages that is written or was never armed. After a failure the caller
+ * takes every page as written. */
+bool arch_tracker_read(ArchTracker *tracker, void *base, size_t size,
+                       void (*written)(void *data, ArchRange pages), void *data);
+
+/* Time, waiting and output. All of these are safe. */
+
+uint64_t arch_nanoseconds(void); /* monotonic */
+uint64_t arch_thread_number(void);
+void arch_yield(void);
+
+#define ARCH_FOREVER UINT64_MAX
+/* Sleeps while *word is `expected`, for `timeout_ns` at most. It may return early. */
+void arch_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t timeout_ns);
+void arch_wake(_Atomic uint32_t *word, bool all);
+
+void arch_write_error(const char *text, size_t length); /* to standard error */
+
+/* Signals. Safe. Blocking holds back every handler of the host's on this thread; faults and
+ * suspension still get through. */
+
+typedef struct ArchSignals {
+  uint64_t saved[16];
+} ArchSignals;
+
+void arch_signals_block(ArchSignals *signals);
+void arch_signals_restore(const ArchSignals *signals);
+
+/* Background threads. They take no signals except faults. */
+
+typedef struct ArchWorker ArchWorker;
+ArchWorker *arch_worker_start(void (*run)(void *data), void *data);
+void arch_worker_join(ArchWorker *worker);
+void arch_worker_forget(ArchWorker *worker); /* in a forked child, where it does not exist */
+
+/* The host's threads */
+
+typedef struct ArchThread ArchThread;
+
+/* Where a thread that is not running keeps its references: in `registers`, in `signal_stack`, and
+ * on an ordinary stack from `stack_pointer` up, which allows for any red zone. Stacks grow down. */
+typedef struct ArchContext {
+  char *stack_pointer;    /* NULL if it is on a signal stack, and the ordinary one is unknown */
+  ArchRange registers;    /* empty if they are on a stack */
+  ArchRange signal_stack; /* the part in use; empty unless the thread is on it */
+} ArchContext;
+
+bool arch_can_suspend(void); /* if not, only one thread may be attached */
+
+/* Bracket all use of ArchThread. `signal` is 0 for the port's choice, and a port without signals
+ * ignores it. `exited` runs on a thread that ends while it has a record, and must release that. */
+bool arch_threads_install(int signal, void (*exited)(ArchThread *thread));
+void arch_threads_remove(void);
+
+/* The calling thread's record, counted, so that each arena may acquire it. Acquiring unblocks the
+ * suspension signal and faults. Any thread may release a record. */
+ArchThread *arch_thread_acquire(void);
+void arch_thread_release(ArchThread *thread);
+ArchThread *arch_thread_current(void); /* safe; NULL if it has none */
+
+/* Safe. The part of the thread's own stack that is mapped and readable now; `limit` is its base.
+ * Finding `base` may be slow, so ask for it only if the stack pointer is unknown. */
+ArchRange arch_thread_stack(const ArchThread *thread, bool with_base);
+/* Safe. Whether the address lies in the space that the thread's own stack may grow into. */
+bool arch_thread_owns_stack(const ArchThread *thread, const void *address);
+
+/* Safe. One thread at a time in the process suspends others: it asks each, awaits each, and later
+ * resumes each. Asking twice is harmless. Awaiting gives NULL if there was no answer in time, and
+ * may be repeated. A suspended thread runs no handler of the host's. What it wrote happens before
+ * arch_thread_await returns, and what the caller wrote happens before it goes on. A thread that no
+ * longer exists answers with a context that is all zeros but for `vanished`. */
+void arch_thread_suspend(ArchThread *thread);
+const ArchContext *arch_thread_await(ArchThread *thread, uint64_t timeout_ns, bool *vanished);
+void arch_thread_resume(ArchThread *thread);
+
+/* Safe. Calls `run` with the caller's own context, which holds every callee-saved register
+ * unmangled, and is valid until `run` returns. It makes no system call unless the caller is off its
+ * thread's own stack. */
+void arch_with_context(void (*run)(void *data, const ArchContext *context), void *data);
+
+/* Calls `run` in a blocking region. Meanwhile arch_thread_suspend sends no signal and
+ * arch_thread_await answers at once, with the context at entry. Leaving waits to be resumed. */
+void arch_thread_blocking(ArchThread *thread, void (*run)(void *data), void *data);
+
+/* Safe. If `word`, found on the thread's stack, points into a frame that a sanitizer has moved off
+ * that stack, gives the frame. arch_has_fake_stacks says whether to ask at all. */
+bool arch_has_fake_stacks(void);
+bool arch_fake_frame(const ArchThread *thread, void *word, ArchRange *frame);
+
+/* Has the three functions called around every later fork(). Call it once. The port repairs its own
+ * state in the child before `child` runs; only the forking thread exists there. */
+bool arch_on_fork(void (*before)(void), void (*parent)(void), void (*child)(void));
+
+/* Bitmaps, with the best instructions that this CPU has. Safe. */
+
+/* Two bitmaps over the same cells, interleaved so that a cell's two bits share a cache line. */
+typedef struct ArchBitPair {
+  uint64_t block, mark;
+} ArchBitPair;
+
+typedef enum ArchSweep {
+  ARCH_SWEEP_OLD,           /* block' = block & mark   mark' = mark & ~block */
+  ARCH_SWEEP_YOUNG,         /* block' = block          mark' = 0 */
+  ARCH_SWEEP_YOUNG_MARKING, /* block' = block          mark' = mark & block */
+  ARCH_SWEEP_KEEP,          /* block' = block | mark   mark' = 0 */
+  ARCH_SWEEP_KEEP_MARKING   /* block' = block | mark   mark' = mark */
+} ArchSweep;
+
+typedef struct ArchCensus {
+  uint32_t cells; /* set in block' | mark' */
+  uint32_t holes; /* runs that are clear in it, bit 0 of a word following bit 63 of the last */
+} ArchCensus;
+
+/* `count` is a multiple of 8, and `pairs` is aligned to 64 bytes. */
+ArchCensus arch_sweep(ArchBitPair *pairs, size_t count, ArchSweep how);
+
+#endif

@@ -1,0 +1,110 @@
+/* Formats, which describe the host's objects, and fix, which their scanners call. */
+#ifndef WEIR_FORMAT_H
+#define WEIR_FORMAT_H
+
+#include "base.h"
+
+WEIR_BEGIN_DECLARATIONS
+
+#define WEIR_SEGMENT_SHIFT 16
+#define WEIR_SEGMENT_SIZE ((size_t)1 << WEIR_SEGMENT_SHIFT)
+
+/* One scanner's state. The host may read `data`; the rest belongs to the inline functions. */
+typedef struct weir_scan weir_scan;
+struct weir_scan {
+  uintptr_t base, size;
+  const uint8_t *filter; /* a byte for each segment from base on */
+  unsigned wanted;       /* the filter bits that this scan cares about */
+  void *(*fix)(weir_scan *scan, void *reference);
+  void *data; /* of the format or root being scanned */
+};
+
+/* Callbacks run inside the collector, on any thread, perhaps in a fault handler. They may touch the
+ * objects that they are given and memory that Weir never protects or moves, and may call only the
+ * weir_fix functions. They must not take locks or call malloc.
+ *
+ * An object's address is the one that the host uses: header_size bytes past the start of its
+ * memory. A range runs from its first object's address to the address that the next would have.
+ */
+typedef struct weir_format {
+  size_t alignment;   /* of every object's start and size: a power of two, 8 (default) to 4096 */
+  size_t header_size; /* less than the size of any object */
+
+  /* Fixes each reference in a range of objects, which may include forwarded ones. NULL if the
+   * objects hold no references. */
+  void (*scan)(weir_scan *scan, void *base, void *limit);
+  /* Fixes those references of one large object that are stored in [from, to). It may read the
+   * object's first 4 KiB, and may write only in [from, to). Optional: without it a large object is
+   * protected, remembered and scanned as a whole. */
+  void (*scan_part)(weir_scan *scan, void *object, void *from, void *to);
+  /* The object's address plus its size, which never changes, even when it is forwarded. */
+  void *(*skip)(void *object);
+  /* For pools that move: turns an object into a note of its new address, and reads that note. */
+  void (*forward)(void *object, void *to);
+  void *(*forwarded)(void *object); /* NULL if the object has not moved */
+  /* Makes `size` bytes from `start` a dummy object. Optional: the verifier overwrites dead objects
+   * with it, so that a stale reference shows. */
+  void (*pad)(void *start, size_t size);
+
+  /* Several threads may run these callbacks at once, on different objects. */
+  bool parallel;
+  /* They may also run while the host writes to the object, or on one object twice at once. Each
+   * field must then make sense whenever it is read alone, and scan must store only the references
+   * that fix changed, as weir_fix does. Implies parallel. */
+  bool concurrent;
+  /* scan calls weir_fix_ambiguous. Nothing in the arena moves while such a pool exists. */
+  bool ambiguous;
+
+  void *data; /* scan->data */
+} weir_format;
+
+/* The first stage of fix. False means that this scan has no interest in the address: so it is for
+ * NULL, for memory outside the arena, and for most references. */
+static inline bool weir_wants(const weir_scan *scan, const void *address) {
+  uintptr_t offset = (uintptr_t)address - scan->base;
+  return offset < scan->size && (scan->filter[offset >> WEIR_SEGMENT_SHIFT] & scan->wanted);
+}
+
+/* Keeps an object alive, and returns its address, which may be new. This serves references that
+ * are stored in any encoding: decode, fix, and store again if the address changed. */
+static inline void *weir_fix_reference(weir_scan *scan, void *reference) {
+  return weir_wants(scan, reference) ? scan->fix(scan, reference) : reference;
+}
+
+/* Fixes the plain pointer that is stored at `slot`. */
+static inline void weir_fix(weir_scan *scan, void *slot) {
+  typedef void *__attribute__((may_alias)) any_pointer;
+  void *reference = WEIR_LOAD_RELAXED((any_pointer *)slot);
+  if (!weir_wants(scan, reference)) return;
+  void *fixed = scan->fix(scan, reference);
+  if (fixed != reference) *(any_pointer *)slot = fixed;
+}
+
+/* Fixes the word at `slot` if its bits under `mask` equal `tag`; the other bits are the address. */
+static inline void weir_fix_tagged(weir_scan *scan, uintptr_t *slot, uintptr_t mask,
+                                   uintptr_t tag) {
+  uintptr_t word = WEIR_LOAD_RELAXED(slot);
+  if ((word & mask) != tag) return;
+  uintptr_t fixed = (uintptr_t)weir_fix_reference(scan, (void *)(word & ~mask)) | tag;
+  if (fixed != word) *slot = fixed;
+}
+
+/* As weir_fix_reference, for an address anywhere inside an object. Slower. */
+WEIR_API void *weir_fix_interior(weir_scan *scan, void *address);
+
+/* If the address lies inside an object, keeps that object alive and in place. Only ambiguous roots
+ * and formats may call this. */
+WEIR_API void weir_fix_ambiguous(weir_scan *scan, const void *address);
+
+/* Returns the object's address without keeping it alive, or NULL once it is dead. Store the result
+ * only if it differs. The host reads weak references with plain loads. */
+WEIR_API void *weir_fix_weak(weir_scan *scan, void *reference);
+
+/* Keeps *value alive for as long as *key is alive for another reason. Once the key is dead, sets
+ * both to NULL and returns false. The arguments may point to the object's fields, or to decoded
+ * copies that the scanner stores back if they changed. A key outside the arena never dies. Both
+ * fields must lie in the range that is being scanned. */
+WEIR_API bool weir_fix_ephemeron(weir_scan *scan, void **key, void **value);
+
+WEIR_END_DECLARATIONS
+#endif

@@ -1,0 +1,85 @@
+/* Roots: areas, callbacks, threads and coroutine stacks. */
+#ifndef WEIR_ROOT_H
+#define WEIR_ROOT_H
+
+#include "base.h"
+#include "format.h"
+
+WEIR_BEGIN_DECLARATIONS
+
+/* Fixes the references in [base, limit), under the rules for a format's callbacks. It may be called
+ * more than once in a pause. Its data is scan->data. */
+typedef void weir_scanner(weir_scan *scan, void *base, void *limit);
+
+/* Without a scanner, a word is a reference if its bits under tag_mask equal tag, and the other bits
+ * are the address. In an ambiguous area, every word also counts as a plain address. */
+typedef struct weir_root_options {
+  void *base; /* word-aligned, and outside collected pools; NULL for a scanner with no area */
+  size_t size;
+  bool ambiguous; /* any value may occur; what it points into stays alive and in place */
+  uintptr_t tag_mask, tag;
+  weir_scanner *scan;
+  void *data;
+  /* Puts the area under the write barrier, so that young collections scan only the parts that were
+   * written. It must be whole pages of its own, and a scanner must accept any run of them. */
+  bool barrier;
+} weir_root_options;
+
+WEIR_API weir_result weir_root_create_sized(weir_arena *arena, const weir_root_options *options,
+                                            size_t size, weir_root **root);
+static inline weir_result weir_root_create(weir_arena *arena, const weir_root_options *options,
+                                           weir_root **root) {
+  return weir_root_create_sized(arena, options, sizeof *options, root);
+}
+WEIR_API weir_result weir_root_destroy(weir_root *root);
+
+/* Gives a root another area, in one step that no collection can split: copies what fits, unless the
+ * base is the same, and zeroes the rest. The host may then free the old area. */
+WEIR_API weir_result weir_root_resize(weir_root *root, void *base, size_t size);
+
+/* Every thread that touches the heap must be attached. Its registers and stack are ambiguous roots.
+ * A thread that exits while attached is detached, and its handle is then invalid. */
+typedef struct weir_thread_options {
+  const char *name; /* for messages and traces; copied */
+  void *stack_base; /* scan no older frame than this; the whole stack */
+  uintptr_t tag_mask, tag;
+  weir_scanner *scan; /* is given the stack and the registers; calls weir_fix_ambiguous */
+  void *data;
+} weir_thread_options;
+
+WEIR_API weir_result weir_thread_attach_sized(weir_arena *arena, const weir_thread_options *options,
+                                              size_t size, weir_thread **thread);
+static inline weir_result weir_thread_attach(weir_arena *arena, const weir_thread_options *options,
+                                             weir_thread **thread) {
+  return weir_thread_attach_sized(arena, options, sizeof *options, thread);
+}
+WEIR_API weir_result weir_thread_detach(weir_thread *thread);
+
+/* Calls `function` in a blocking region, where collections go on without signalling this thread. It
+ * must not call Weir, and may touch only leaf objects and objects in an access scope. */
+WEIR_API weir_result weir_blocking(weir_thread *thread, void (*function)(void *data), void *data);
+
+/* A coroutine's stack is scanned as the stack of the thread that runs it would be. */
+typedef struct weir_stack weir_stack;
+
+typedef struct weir_stack_options {
+  void *base; /* its lowest address */
+  size_t size;
+  void *owner; /* if set, an idle stack keeps objects alive only while this object lives */
+} weir_stack_options;
+
+WEIR_API weir_result weir_stack_create_sized(weir_thread *thread, const weir_stack_options *options,
+                                             size_t size, weir_stack **stack);
+static inline weir_result weir_stack_create(weir_thread *thread, const weir_stack_options *options,
+                                            weir_stack **stack) {
+  return weir_stack_create_sized(thread, options, sizeof *options, stack);
+}
+WEIR_API weir_result weir_stack_destroy(weir_stack *stack);
+
+/* Calls `jump`, which switches this thread to the stack `to` (NULL for the thread's own) with
+ * swapcontext or the like, and returns when this stack is resumed. Takes no lock. */
+WEIR_API void weir_stack_switch(weir_thread *thread, weir_stack *to, void (*jump)(void *data),
+                                void *data);
+
+WEIR_END_DECLARATIONS
+#endif
