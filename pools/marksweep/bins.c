@@ -17,7 +17,7 @@ static unsigned bin_for(size_t size) {
 }
 
 /* Removes the record that `link` names from the list of `bin`. */
-static weir_range unlink_hole(Bins *bins, unsigned bin, uint16_t *link) {
+static weir_range unlink_hole(HoleBins *bins, unsigned bin, uint16_t *link) {
   uint16_t number = *link;
   HoleRecord *record = &bins->records[number];
   *link = record->next;
@@ -27,7 +27,7 @@ static weir_range unlink_hole(Bins *bins, unsigned bin, uint16_t *link) {
   return (weir_range){record->base, record->base + record->size};
 }
 
-void weir_bins_add(Bins *bins, weir_range hole) {
+void weir_bins_add(HoleBins *bins, weir_range hole) {
   unsigned bin = bin_for(hole_size(hole));
   if (weir_bins_full(bins)) {
     unsigned lowest = (unsigned)__builtin_ctzll(bins->occupied);
@@ -44,7 +44,7 @@ void weir_bins_add(Bins *bins, weir_range hole) {
   bins->occupied |= UINT64_C(1) << bin;
 }
 
-bool weir_bins_take_best(Bins *bins, size_t size, weir_range *hole) {
+bool weir_bins_take_best(HoleBins *bins, size_t size, weir_range *hole) {
   unsigned bin = bin_for(size);
   uint16_t *link = &bins->first[bin];
   for (unsigned probe = 0; probe < BIN_PROBES && *link != 0; probe++) {
@@ -57,7 +57,7 @@ bool weir_bins_take_best(Bins *bins, size_t size, weir_range *hole) {
   return false;
 }
 
-bool weir_bins_take_larger(Bins *bins, size_t size, weir_range *hole) {
+bool weir_bins_take_larger(HoleBins *bins, size_t size, weir_range *hole) {
   uint64_t larger = bins->occupied & (~UINT64_C(1) << bin_for(size));
   if (larger == 0) return false;
   unsigned bin = (unsigned)__builtin_ctzll(larger);
@@ -65,7 +65,7 @@ bool weir_bins_take_larger(Bins *bins, size_t size, weir_range *hole) {
   return true;
 }
 
-void weir_bins_forget(Bins *bins, weir_range segment) {
+void weir_bins_forget(HoleBins *bins, weir_range segment) {
   for (uint64_t left = bins->occupied; left != 0; left &= left - 1) {
     unsigned bin = (unsigned)__builtin_ctzll(left);
     for (uint16_t *link = &bins->first[bin]; *link != 0;) {

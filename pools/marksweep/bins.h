@@ -19,29 +19,29 @@ typedef struct HoleRecord {
   uint16_t next;
 } HoleRecord;
 
-typedef struct Bins {
+typedef struct HoleBins {
   uint64_t occupied; /* a bit for each bin that holds a hole */
   uint16_t first[HOLE_BINS];
   uint16_t spare;  /* the list of records that were used and are free again */
   uint16_t issued; /* the highest record used so far */
   HoleRecord records[HOLE_RECORDS + 1];
-} Bins;
+} HoleBins;
 
 static inline size_t hole_size(weir_range hole) { return (size_t)(hole.limit - hole.base); }
 
-static inline bool weir_bins_full(const Bins *bins) {
+static inline bool weir_bins_full(const HoleBins *bins) {
   return bins->spare == 0 && bins->issued == HOLE_RECORDS;
 }
 
 /* A full store drops its smallest hole, which then lies idle until the next collection. */
-void weir_bins_add(Bins *bins, weir_range hole);
+void weir_bins_add(HoleBins *bins, weir_range hole);
 
 /* Best fit: removes a hole of at least `size` bytes from the bin for that size. */
-bool weir_bins_take_best(Bins *bins, size_t size, weir_range *hole);
+bool weir_bins_take_best(HoleBins *bins, size_t size, weir_range *hole);
 
 /* First fit: removes a hole from the lowest bin above the one for `size`. */
-bool weir_bins_take_larger(Bins *bins, size_t size, weir_range *hole);
+bool weir_bins_take_larger(HoleBins *bins, size_t size, weir_range *hole);
 
-void weir_bins_forget(Bins *bins, weir_range segment);
+void weir_bins_forget(HoleBins *bins, weir_range segment);
 
 #endif

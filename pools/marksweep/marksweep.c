@@ -27,36 +27,37 @@ enum {
   SMALL_PIECE = 2 * WEIR_SMALL_SIZE
 };
 
-typedef struct Allocator {
+typedef struct HoleAllocator {
   bool fitting;
   bool looked_ahead; /* for the latest range, whose unused end the core will therefore find again */
   size_t pressure;
-  Bins bins;
-} Allocator;
+  HoleBins bins;
+} HoleAllocator;
 
-static void note_waste(Allocator *allocator, size_t size) {
+static void note_waste(HoleAllocator *allocator, size_t size) {
   size_t pressure = allocator->pressure + size * WASTE_WEIGHT;
   allocator->pressure = pressure < MOST_PRESSURE ? pressure : MOST_PRESSURE;
   if (pressure >= FIT_PRESSURE) allocator->fitting = true;
 }
 
-static void note_use(Allocator *allocator, size_t size) {
+static void note_use(HoleAllocator *allocator, size_t size) {
   allocator->pressure -= size < allocator->pressure ? size : allocator->pressure;
   if (allocator->pressure == 0) allocator->fitting = false;
 }
 
-static void set_aside(Allocator *allocator, weir_range hole) {
+static void set_aside(HoleAllocator *allocator, weir_range hole) {
   note_waste(allocator, hole_size(hole));
   if (allocator->fitting) weir_bins_add(&allocator->bins, hole);
 }
 
-static bool look_ahead(weir_cursor *cursor, Allocator *allocator, size_t size, weir_range *range) {
+static bool look_ahead(weir_cursor *cursor, HoleAllocator *allocator, size_t size,
+                       weir_range *range) {
   allocator->looked_ahead = weir_cursor_next_hole(cursor, size, range);
   return allocator->looked_ahead;
 }
 
 /* Stops early if the pressure starts the fit allocator. */
-static bool bump_to_hole(weir_cursor *cursor, Allocator *allocator, size_t size,
+static bool bump_to_hole(weir_cursor *cursor, HoleAllocator *allocator, size_t size,
                          weir_range *range) {
   while (!allocator->fitting && weir_cursor_next_hole(cursor, HOLE_GRAIN, range)) {
     if (hole_size(*range) >= size) return true;
@@ -66,7 +67,7 @@ static bool bump_to_hole(weir_cursor *cursor, Allocator *allocator, size_t size,
 }
 
 /* Files up to `effort` more holes, but returns the first with a size from `least` to `most`. */
-static bool scavenge(weir_cursor *cursor, Allocator *allocator, size_t effort, size_t least,
+static bool scavenge(weir_cursor *cursor, HoleAllocator *allocator, size_t effort, size_t least,
                      size_t most, weir_range *range) {
   for (; effort > 0 && weir_cursor_next_hole(cursor, HOLE_GRAIN, range); effort--) {
     size_t found = hole_size(*range);
@@ -78,15 +79,16 @@ static bool scavenge(weir_cursor *cursor, Allocator *allocator, size_t effort, s
 }
 
 /* Keeps the rest of a big hole from the small objects that would follow this one into it. */
-static void split_hole(Allocator *allocator, size_t size, weir_range *range) {
+static void split_hole(HoleAllocator *allocator, size_t size, weir_range *range) {
   size_t piece = size > WEIR_SMALL_SIZE ? size : SMALL_PIECE;
   if (hole_size(*range) < piece + WEIR_SMALL_SIZE) return;
   weir_bins_add(&allocator->bins, (weir_range){range->base + piece, range->limit});
   range->limit = range->base + piece;
 }
 
-static bool fit_to_hole(weir_cursor *cursor, Allocator *allocator, size_t size, weir_range *range) {
-  Bins *bins = &allocator->bins;
+static bool fit_to_hole(weir_cursor *cursor, HoleAllocator *allocator, size_t size,
+                        weir_range *range) {
+  HoleBins *bins = &allocator->bins;
   if (weir_bins_take_best(bins, size, range)) return true;
   /* Each hole that full bins take in costs them another, so they are only kept turning over. */
   size_t effort = weir_bins_full(bins) ? 1 : SCAVENGE_EFFORT;
@@ -100,7 +102,7 @@ static bool fit_to_hole(weir_cursor *cursor, Allocator *allocator, size_t size, 
 }
 
 static bool marksweep_carve(weir_cursor *cursor, size_t size, weir_range *range) {
-  Allocator *allocator = weir_cursor_state(cursor);
+  HoleAllocator *allocator = weir_cursor_state(cursor);
   if (range->base < range->limit && !allocator->looked_ahead) set_aside(allocator, *range);
   allocator->looked_ahead = false;
 
@@ -115,7 +117,7 @@ static bool marksweep_carve(weir_cursor *cursor, size_t size, weir_range *range)
 }
 
 static void marksweep_forget(weir_cursor *cursor, weir_range segment) {
-  Allocator *allocator = weir_cursor_state(cursor);
+  HoleAllocator *allocator = weir_cursor_state(cursor);
   weir_bins_forget(&allocator->bins, segment);
 }
 
@@ -164,7 +166,7 @@ const weir_class *weir_class_marksweep(void) {
       .name = "marksweep",
       .collected = true,
       .references = true,
-      .cursor_state_size = sizeof(Allocator),
+      .cursor_state_size = sizeof(HoleAllocator),
       .claim = marksweep_claim,
       .shelve = marksweep_shelve,
       .carve = marksweep_carve,
