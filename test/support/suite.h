@@ -11,6 +11,11 @@
 #include <CUnit/CUnit.h>
 #include <stddef.h>
 
+/* The static analyser cannot see that a test has failed, and may have ended, after an assertion. */
+#ifdef __clang_analyzer__
+#define CU_assertImplementation(value, ...) ((value) ? (void)0 : __builtin_trap())
+#endif
+
 typedef struct SuiteTest {
   const char *name;
   void (*run)(void);

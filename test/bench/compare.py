@@ -1,0 +1,222 @@
+#!/usr/bin/env python3
+"""Runs the benchmarks interleaved with Boehm, checks their checksums, and prints a table of medians.
+
+`make bench` builds the programs and calls this. Progress goes to standard error.
+"""
+
+import argparse
+import math
+import os
+import statistics
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+# Each workload's checksum at scale 1. At another scale, every run must agree with Boehm's first.
+REFERENCE = {
+    "trees": "000000000407777f",
+    "churn": "0000b5e86954a1ff",
+    "ring": "00000390bca36d50",
+    "splay": "1a5fe81f8aa81bd9",
+    "cache": "000012592c526c69",
+}
+SHAPES = {
+    "solo": "00000a7a76219440",
+    "apart": "00000a7a76219440",
+    "shared": "0000311cdfd31d00",
+    "fragment": "00000012416b57ed",
+    "phases": "000006e05f982f10",
+    "graph": "0000129b5a89e159",
+    "stack": "000002782cb352e0",
+}
+CHECKSUMS = REFERENCE | SHAPES
+GROUPS = {"all": CHECKSUMS, "reference": REFERENCE, "shapes": SHAPES}
+
+
+@dataclass(frozen=True)
+class Collector:
+    name: str
+    program: str
+    options: str = ""
+    one_cpu: bool = False
+
+    @property
+    def baseline(self) -> "Collector":
+        return BOEHM_ONE_CPU if self.one_cpu else BOEHM
+
+
+BOEHM = Collector("boehm", "boehm")
+BOEHM_ONE_CPU = Collector("boehm-one-cpu", "boehm", one_cpu=True)
+VARIANTS = {
+    variant.name: variant
+    for variant in (
+        Collector("weir", "weir"),
+        Collector("mps", "mps"),
+        Collector("marksweep", "marksweep"),
+        Collector("mprotect", "weir", options="barrier=protection"),
+        Collector("one-cpu", "weir", one_cpu=True),
+    )
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str
+    title: str
+    decimals: int
+
+
+COLUMNS = (
+    Column("wall_s", "Time s", 2),
+    Column("cpu_s", "CPU s", 2),
+    Column("peak_mib", "Peak MiB", 0),
+    Column("worst_stall_ms", "Worst stall ms", 2),
+    Column("worst_10ms_share", "Worst 10 ms share", 2),
+)
+
+Figures = dict[str, float]
+Medians = dict[tuple[str, Collector], Figures]
+
+
+class RunFailed(Exception):
+    pass
+
+
+def keep_to_one_cpu() -> None:
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+
+
+def run_once(args: argparse.Namespace, workload: str, collector: Collector) -> tuple[Figures, str]:
+    """Returns the run's figures and its checksum."""
+    program = args.programs / (collector.program + ("-shapes" if workload in SHAPES else ""))
+    environment = dict(os.environ)
+    if collector.options:
+        given = environment.get("WEIR_OPTIONS")
+        environment["WEIR_OPTIONS"] = f"{given},{collector.options}" if given else collector.options
+    if collector.one_cpu:
+        environment["GC_MARKERS"] = "1"  # libgc counts the machine's CPUs, not the process's
+    try:
+        output = subprocess.run(
+            [program.resolve(), workload, str(args.scale)],
+            env=environment,
+            preexec_fn=keep_to_one_cpu if collector.one_cpu else None,
+            stdout=subprocess.PIPE,
+            text=True,
+            timeout=args.timeout,
+            check=True,
+        ).stdout
+        fields = dict(word.split("=", 1) for word in output.split() if "=" in word)
+        return {column.key: float(fields[column.key]) for column in COLUMNS}, fields["checksum"]
+    except (OSError, subprocess.SubprocessError) as error:
+        raise RunFailed(str(error)) from error
+    except (KeyError, ValueError) as error:
+        raise RunFailed(f"cannot read {error} in its output") from error
+
+
+def measure(args: argparse.Namespace, workloads: list[str], collectors: list[Collector]) -> Medians:
+    """A pair that fails once is not run again, and is left out of the result."""
+    runs: dict[tuple[str, Collector], list[Figures]]
+    runs = {(workload, collector): [] for workload in workloads for collector in collectors}
+    expected = dict(CHECKSUMS) if args.scale == 1 else {}
+    for number in range(1, args.runs + 1):
+        for workload, collector in list(runs):
+            label = f"[{number}/{args.runs}] {workload} on {collector.name}"
+            try:
+                figures, checksum = run_once(args, workload, collector)
+                if checksum != expected.setdefault(workload, checksum):
+                    raise RunFailed(f"checksum {checksum}, expected {expected[workload]}")
+            except RunFailed as error:
+                print(f"{label}: FAILED: {error}", file=sys.stderr)
+                del runs[workload, collector]
+                continue
+            print(f"{label}: {figures['wall_s']:.2f} s", file=sys.stderr)
+            runs[workload, collector].append(figures)
+    return {
+        pair: {column.key: statistics.median(run[column.key] for run in each) for column in COLUMNS}
+        for pair, each in runs.items()
+    }
+
+
+def ratio(medians: Medians, workload: str, collector: Collector, key: str) -> float | None:
+    figures = medians.get((workload, collector))
+    baseline = medians.get((workload, collector.baseline))
+    if collector == collector.baseline or not figures or not baseline or not baseline[key]:
+        return None
+    return figures[key] / baseline[key]
+
+
+def cell(medians: Medians, workload: str, collector: Collector, column: Column) -> str:
+    if (workload, collector) not in medians:
+        return "FAILED"
+    text = f"{medians[workload, collector][column.key]:.{column.decimals}f}"
+    times = ratio(medians, workload, collector, column.key)
+    return text if times is None else f"{text} ({times:.2f}x)"
+
+
+def mean_cell(medians: Medians, workloads: list[str], collector: Collector, column: Column) -> str:
+    ratios = [ratio(medians, workload, collector, column.key) for workload in workloads]
+    known = [each for each in ratios if each is not None]
+    return f"{math.prod(known) ** (1 / len(known)):.2f}x" if len(known) == len(ratios) else ""
+
+
+def print_table(medians: Medians, workloads: list[str], collectors: list[Collector]) -> None:
+    rows = [["Workload", "Collector", *(column.title for column in COLUMNS)]]
+    for workload in workloads:
+        for collector in collectors:
+            cells = (cell(medians, workload, collector, column) for column in COLUMNS)
+            rows.append([workload, collector.name, *cells])
+    for group in ("reference", "shapes"):
+        members = [workload for workload in workloads if workload in GROUPS[group]]
+        for collector in collectors:
+            if len(members) > 1 and collector != collector.baseline:
+                cells = (mean_cell(medians, members, collector, column) for column in COLUMNS)
+                rows.append([f"mean, {group}", collector.name, *cells])
+    widths = [max(map(len, texts)) for texts in zip(*rows)]
+    rows.insert(1, ["-" * width for width in widths])
+    for row in rows:
+        print("| " + " | ".join(text.ljust(width) for text, width in zip(row, widths)) + " |")
+
+
+def positive(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError("must be at least 1")
+    return int(text)
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--programs", type=Path, required=True, help="their folder")
+    parser.add_argument("--runs", type=positive, default=5)
+    parser.add_argument("--scale", type=positive, default=1)
+    parser.add_argument("--timeout", type=positive, default=300, help="seconds for each run")
+    parser.add_argument("--workloads", nargs="+", choices=[*GROUPS, *CHECKSUMS], default=["all"])
+    parser.add_argument("--variants", nargs="+", choices=list(VARIANTS), default=["weir"])
+    return parser.parse_args()
+
+
+def main() -> int:
+    args = parse_arguments()
+    named = (each for name in args.workloads for each in GROUPS.get(name, [name]))
+    workloads = list(dict.fromkeys(named))
+    variants = (VARIANTS[name] for name in args.variants)
+    collectors = list(dict.fromkeys(each for it in variants for each in (it.baseline, it)))
+
+    medians = measure(args, workloads, collectors)
+    cpus = len(os.sched_getaffinity(0))
+    print(f"\nMedians of {args.runs} runs at scale {args.scale}, on {cpus} CPUs.", end=" ")
+    print("Ratios are to Boehm, and their means are geometric.")
+    print("The last column is the mutator's share of its worst 10 ms: higher is better.\n")
+    print_table(medians, workloads, collectors)
+    for collector in collectors:
+        solo, apart = medians.get(("solo", collector)), medians.get(("apart", collector))
+        if solo and apart:
+            speedup = solo["wall_s"] / apart["wall_s"]
+            print(f"\n{collector.name}: apart is {speedup:.2f}x as fast as solo", end="")
+    failures = len(workloads) * len(collectors) - len(medians)
+    print(f"\n{failures} FAILED." if failures else "\nAll checksums are right.")
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
