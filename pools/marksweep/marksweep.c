@@ -12,7 +12,7 @@
  */
 #include <weir/pool.h>
 
-#include "bins.h"
+#include "allocator.h"
 
 enum {
   /* Pressure rises while more than one byte in WASTE_WEIGHT is abandoned. */
@@ -26,13 +26,6 @@ enum {
    * As a power of two above any small size, it is a multiple of the request's alignment. */
   SMALL_PIECE = 2 * WEIR_SMALL_SIZE
 };
-
-typedef struct HoleAllocator {
-  bool fitting;
-  bool looked_ahead; /* for the latest range, whose unused end the core will therefore find again */
-  size_t pressure;
-  HoleBins bins;
-} HoleAllocator;
 
 static void note_waste(HoleAllocator *allocator, size_t size) {
   size_t pressure = allocator->pressure + size * WASTE_WEIGHT;
