@@ -46,6 +46,7 @@ static void set_aside(HoleAllocator *allocator, weir_range hole) {
 static bool look_ahead(weir_cursor *cursor, HoleAllocator *allocator, size_t size,
                        weir_range *range) {
   allocator->looked_ahead = weir_cursor_next_hole(cursor, size, range);
+  if (allocator->looked_ahead) range->limit = range->base + size; /* the core keeps the rest */
   return allocator->looked_ahead;
 }
 
