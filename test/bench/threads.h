@@ -54,7 +54,8 @@ static void *worker_main(void *data) {
 /* The caller is worker 0. Returns the sum of the workers' results. */
 static uint64_t run_workers(Worker pattern) {
   Worker workers[MAX_THREADS];
-  for (size_t i = 1; i < pattern.count; i++) {
+  const size_t count = pattern.count;
+  for (size_t i = 1; i < count; i++) {
     workers[i] = pattern;
     workers[i].index = i;
     if (pthread_create(&workers[i].thread, NULL, worker_main, &workers[i])) host_fail("thread");
@@ -62,7 +63,7 @@ static uint64_t run_workers(Worker pattern) {
   meter_start();
   uint64_t sum = pattern.job(&pattern);
   tick();
-  for (size_t i = 1; i < pattern.count; i++) {
+  for (size_t i = 1; i < count; i++) {
     if (pthread_join(workers[i].thread, NULL)) host_fail("join");
     sum += workers[i].sum;
     const Stalls *theirs = &workers[i].stalls;

@@ -18,9 +18,8 @@ in_prefix "$prefix" install || exit 1
 
 # build_host SOURCE PKG-CONFIG-ARGUMENT... makes ./host. pkg-config quotes its output for a shell.
 build_host() {
-  source=$1
-  shift
-  eval "compile -o host \"\$source\" $(pkg-config --cflags --libs "$@")"
+  flags=$(shift && pkg-config --cflags --libs "$@")
+  eval "compile -o host \"\$1\" $flags"
 }
 
 expect_output() {
