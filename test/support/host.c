@@ -45,6 +45,20 @@ weir_result mutator_allocate(Mutator *mutator, PoolKind pool, Shape shape, uint3
   return WEIR_OK;
 }
 
+HostOptions host_options_stepwise(weir_flip flip) {
+  return (HostOptions){
+      .arena = {.pause = 20e-6, .background_threads = WEIR_NO_THREADS, .flip = flip}};
+}
+
+bool host_offers(weir_barrier barrier) {
+  weir_arena *arena = NULL;
+  weir_result result = weir_arena_create(&(weir_arena_options){.barrier = barrier}, &arena);
+  if (result == WEIR_UNSUPPORTED) return false;
+  MUST(result);
+  MUST(weir_arena_destroy(arena));
+  return true;
+}
+
 Host *host_create(const HostOptions *options) {
   static const HostOptions defaults;
   static const char *const names[POOL_COUNT] = {"copy", "marksweep", "leaf"};
@@ -116,6 +130,10 @@ size_t host_used(const Host *host, PoolKind pool) {
   size_t used = 0;
   MUST(weir_pool_size(host->pools[pool], NULL, &used));
   return used;
+}
+
+uint64_t host_scanned(const Host *host, PoolKind pool) {
+  return atomic_load_explicit(&host->layouts[pool].bytes_scanned, memory_order_relaxed);
 }
 
 __attribute__((noinline)) void stack_wipe(void) {

@@ -52,6 +52,13 @@ struct Host {
   uint32_t last_id;          /* of the latest host_new; the first is 1 */
 };
 
+/* No background threads, and a pause goal so short that an old collection, once started, advances
+ * only as the test allocates, steps or hits a barrier. */
+HostOptions host_options_stepwise(weir_flip flip);
+
+/* Whether this system has the barrier. */
+bool host_offers(weir_barrier barrier);
+
 /* NULL stands for the defaults. */
 Host *host_create(const HostOptions *options);
 void host_destroy(Host *host);
@@ -72,6 +79,10 @@ weir_statistics host_statistics(const Host *host);
 
 /* The bytes in a pool's objects, alive or not yet reclaimed. */
 size_t host_used(const Host *host, PoolKind pool);
+
+/* The bytes that the pool's format has been asked to scan: a count that the collector does not
+ * keep. */
+uint64_t host_scanned(const Host *host, PoolKind pool);
 
 /* A scanned stack may hold NaN-boxed references too. */
 void mutator_attach(Mutator *mutator, Host *host, bool scan_stack);

@@ -1,0 +1,80 @@
+/* An actor mutates the graph at random, from one stack: a thread's or a coroutine's.
+ *
+ * It keeps references across allocations and collections only in its hands. They lie on its stack,
+ * and are an exact root as well when the plan leaves stacks unscanned.
+ *
+ * The graph is a spine (a top, and directories) that holds clusters of objects. Hands are never
+ * left holding the spine, so mutation cannot dissolve it, and the heap keeps its size.
+ */
+#ifndef TEST_SUPPORT_SHADOW_ACTOR_H
+#define TEST_SUPPORT_SHADOW_ACTOR_H
+
+#include "shadow_graph.h"
+
+/* Random steps use the hands below FREE_HANDS, and the rest have a purpose each. */
+enum { FREE_HANDS = 6, BRANCHES = 3 };
+enum { HAND_NEW = FREE_HANDS, HAND_OWNER, HAND_BRANCH, HANDS = HAND_BRANCH + BRANCHES };
+
+typedef struct Coroutine Coroutine;
+
+typedef struct Actor {
+  Object *volatile hands[HANDS];
+  Id ids[HANDS];
+  Shadow *shadow;
+  Mutator *mutator;
+  Random random;
+  uintptr_t stale; /* the complement of an address that it once held */
+  bool on_coroutine;
+  Coroutine *coroutine; /* that this actor started */
+} Actor;
+
+static inline Reference actor_get(Actor *actor, size_t hand) {
+  return graph_meet(actor->shadow, (Reference){actor->hands[hand], actor->ids[hand]}, "a hand");
+}
+
+static inline void actor_put(Actor *actor, size_t hand, Reference reference) {
+  actor->hands[hand] = reference.object;
+  actor->ids[hand] = reference.id;
+}
+
+static inline void actor_drop(Actor *actor, size_t hand) { actor_put(actor, hand, (Reference){0}); }
+
+static inline size_t actor_any_hand(Actor *actor) {
+  return random_below(&actor->random, FREE_HANDS);
+}
+
+static inline bool actor_has(const Actor *actor, unsigned feature) {
+  return (actor->shadow->plan->features & feature) != 0;
+}
+
+static inline const Node *actor_node(const Actor *actor, Reference reference) {
+  return &actor->shadow->nodes[reference.id];
+}
+
+/* shadow_build.c. Those that allocate leave the object in HAND_NEW, or return false. */
+void actor_build_spine(Actor *actor);
+bool actor_new(Actor *actor, size_t least_strong);
+bool actor_new_any(Actor *actor);
+Reference actor_any_directory(Actor *actor);
+size_t actor_any_slot(Actor *actor, Reference from); /* which must have a strong slot */
+Reference actor_link(Actor *actor, Reference from, size_t slot, Reference to);
+void step_build(Actor *actor);
+void step_garbage(Actor *actor);
+void step_abandon(Actor *actor);
+void step_hoard(Actor *actor);
+
+/* shadow_steps.c */
+void actor_step(Actor *actor);
+
+/* shadow_features.c */
+void step_weak(Actor *actor);
+void step_ephemeron(Actor *actor);
+void step_finalize(Actor *actor);
+void step_access(Actor *actor);
+void step_identity(Actor *actor);
+
+/* shadow_coroutine.c */
+void step_coroutine(Actor *actor);
+void actor_end_coroutine(Actor *actor);
+
+#endif

@@ -1,0 +1,108 @@
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "shadow.h"
+
+ShadowPlan shadow_plan(uint64_t seed) {
+  ShadowPlan plan = {.seed = seed,
+                     .host = {.arena = {.limit = 512 * MIB}, .scan_stack = true},
+                     .pools = ALL_POOLS,
+                     .features = FEATURE_ALL,
+                     .threads = 1,
+                     .rounds = 2,
+                     .steps = 20000,
+                     .heap = 6 * MIB,
+                     .steer_odds = 150};
+  for (size_t pool = 0; pool < POOL_COUNT; pool++)
+    plan.host.flavours[pool].scanning = SCANNING_CONCURRENT;
+  return plan;
+}
+
+/* Both kinds of check make each step far dearer, so they shrink the run. */
+void shadow_plan_torture(ShadowPlan *plan, unsigned torture) {
+  plan->host.arena.torture = torture;
+  plan->heap /= 4;
+  plan->steps /= 8;
+}
+
+void shadow_plan_verify(ShadowPlan *plan) {
+  plan->host.arena.verify = true;
+  plan->heap /= 3;
+  plan->steps /= 4;
+}
+
+void shadow_plan_tighten(ShadowPlan *plan) {
+  plan->tight = true;
+  plan->host.arena.limit = 2 * plan->heap + 4 * MIB + plan->threads * MIB / 2;
+}
+
+static void choose_arena(Random *random, weir_arena_options *arena) {
+  static const int background[] = {WEIR_NO_THREADS, 1, 3};
+  static const double pauses[] = {20e-6, 20e-6, 200e-6, 0};
+  static const double overheads[] = {0.1, 0, 0, 3};
+  static const weir_barrier barriers[] = {WEIR_BARRIER_DEFAULT, WEIR_BARRIER_DEFAULT,
+                                          WEIR_BARRIER_PROTECTION, WEIR_BARRIER_PROTECTION,
+                                          WEIR_BARRIER_NONE};
+  arena->flip = random_one_in(random, 2) ? WEIR_FLIP_LATE : WEIR_FLIP_EARLY;
+  arena->background_threads = background[random_below(random, 3)];
+  arena->pause = pauses[random_below(random, 4)];
+  arena->overhead = overheads[random_below(random, 4)];
+  arena->barrier = barriers[random_below(random, 5)];
+}
+
+ShadowPlan shadow_plan_random(uint64_t seed) {
+  static const size_t steer_odds[] = {0, 40, 150, 1000};
+  Random random = {~seed};
+  ShadowPlan plan = shadow_plan(seed);
+  choose_arena(&random, &plan.host.arena);
+  for (size_t pool = 0; pool < POOL_COUNT; pool++) {
+    Flavour *flavour = &plan.host.flavours[pool];
+    if (random_one_in(&random, 2))
+      flavour->scanning = (Scanning)random_below(&random, SCANNING_COUNT);
+    flavour->align16 = random_one_in(&random, 2);
+    flavour->prefix = random_one_in(&random, 3);
+    flavour->whole = random_one_in(&random, 4);
+  }
+  if (random_one_in(&random, 2)) plan.pools = (unsigned)random_between(&random, 1, ALL_POOLS);
+  if (plan.pools == 1U << POOL_LEAF) plan.pools = ALL_POOLS;
+  if (random_one_in(&random, 2)) plan.features = (unsigned)random_below(&random, FEATURE_ALL);
+  if (random_one_in(&random, 2)) {
+    size_t most = random_one_in(&random, 3) ? SHADOW_MAX_THREADS : 4;
+    plan.threads = (unsigned)random_between(&random, 2, most);
+  } else {
+    plan.host.scan_stack = random_one_in(&random, 2);
+  }
+  plan.rounds = (unsigned)random_between(&random, 1, 3);
+  plan.heap = random_between(&random, 2, 16) * MIB;
+  plan.steps = random_between(&random, 10, 50) * 1000;
+  plan.steer_odds = steer_odds[random_below(&random, 4)];
+  if (random_one_in(&random, 4))
+    shadow_plan_torture(&plan, (unsigned)random_between(&random, 1, WEIR_TORTURE_ALL));
+  if (random_one_in(&random, 3)) shadow_plan_verify(&plan);
+  if (random_one_in(&random, 5)) shadow_plan_tighten(&plan);
+  return plan;
+}
+
+void shadow_plan_print(const ShadowPlan *plan) {
+  static const char *const barriers[] = {"default", "tracker", "protection", "none"};
+  static const char *const pools[] = {"copy", "marksweep", "leaf"};
+  static const char *const scannings[] = {"serial", "parallel", "concurrent", "store-back"};
+  const weir_arena_options *arena = &plan->host.arena;
+  printf("seed %" PRIu64 ": threads %u, stacks %s, rounds %u, steps %zu, heap %zu KiB, "
+         "features %#x, steer odds %zu\n",
+         plan->seed, plan->threads, plan->host.scan_stack ? "scanned" : "ignored", plan->rounds,
+         plan->steps, plan->heap / KIB, plan->features, plan->steer_odds);
+  printf("  flip %s, barrier %s, background %d, pause %g, overhead %g, limit %zu KiB%s, "
+         "verify %d, torture %u\n",
+         arena->flip == WEIR_FLIP_LATE ? "late" : "early", barriers[arena->barrier],
+         arena->background_threads, arena->pause, arena->overhead, arena->limit / KIB,
+         plan->tight ? " (tight)" : "", arena->verify, arena->torture);
+  for (size_t pool = 0; pool < POOL_COUNT; pool++) {
+    Flavour flavour = plan->host.flavours[pool];
+    if (plan->pools >> pool & 1)
+      printf("  %s: %s, aligned to %d%s%s\n", pools[pool], scannings[flavour.scanning],
+             flavour.align16 ? 16 : 8, flavour.prefix ? ", prefix" : "",
+             flavour.whole ? ", no scan_part" : "");
+  }
+  (void)fflush(stdout);
+}
