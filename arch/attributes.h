@@ -12,6 +12,14 @@
 /* For code that reads stacks, which hold red zones and other threads' live variables. */
 #define ARCH_UNSANITIZED __attribute__((no_sanitize("address", "thread")))
 
+#if defined __SANITIZE_THREAD__
+#define ARCH_THREAD_SANITIZER
+#elif defined __has_feature
+#if __has_feature(thread_sanitizer)
+#define ARCH_THREAD_SANITIZER
+#endif
+#endif
+
 /* Thread-local storage that a signal handler may touch: it is never allocated lazily. */
 #ifdef _WIN32
 #define ARCH_THREAD_LOCAL _Thread_local

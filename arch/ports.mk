@@ -1,0 +1,42 @@
+# From PORT (linux, posix, windows, generic) and FAULTS (libsigsegv, sigaction), this sets
+# PORT_SOURCES (relative to srcdir), PORT_CPPFLAGS and PORT_LIBS.
+
+port_shared = shared/registers.c shared/sweep.c
+port_pthreads = posix/clock.c posix/fake_stack.c posix/handshake.c posix/thread.c posix/worker.c
+port_signals = posix/chain.c posix/context.c posix/faults.c posix/faults_$(FAULTS).c \
+  posix/interrupt.c posix/signals.c
+port_unix = $(port_shared) $(port_pthreads) $(port_signals) posix/memory.c
+port_fault_libs = $(if $(filter libsigsegv,$(FAULTS)),-lsigsegv)
+
+port_files_linux = $(port_unix) linux/cgroup.c linux/futex.c linux/lines.c linux/machine.c \
+  linux/pages.c linux/stack.c linux/task.c linux/tracker.c
+port_cppflags_linux = -D_GNU_SOURCE
+port_libs_linux = $(port_fault_libs) -pthread
+
+port_files_posix = $(port_unix) shared/no_tracker.c posix/plain/machine.c posix/plain/pages.c \
+  posix/plain/stack.c posix/plain/task.c posix/plain/wait.c
+port_cppflags_posix = -D_GNU_SOURCE
+port_libs_posix = $(port_fault_libs) -pthread
+
+port_files_generic = $(port_shared) $(port_pthreads) shared/no_tracker.c generic/machine.c \
+  generic/memory.c generic/no_signals.c posix/plain/stack.c posix/plain/wait.c
+port_cppflags_generic = -D_GNU_SOURCE
+port_libs_generic = -pthread
+
+port_files_windows = $(port_shared) shared/no_tracker.c windows/clock.c windows/faults.c \
+  windows/machine.c windows/memory.c windows/suspend.c windows/thread.c windows/worker.c
+port_cppflags_windows = -D_WIN32_WINNT=0x0602 -D__USE_MINGW_ANSI_STDIO=1
+port_libs_windows = -lsynchronization
+
+ifeq ($(port_files_$(PORT)),)
+$(error PORT is "$(PORT)", but must be linux, posix, windows or generic)
+endif
+ifneq ($(filter linux posix,$(PORT)),)
+ifeq ($(filter libsigsegv sigaction,$(FAULTS)),)
+$(error FAULTS is "$(FAULTS)", but must be libsigsegv or sigaction)
+endif
+endif
+
+PORT_SOURCES = $(addprefix arch/,$(port_files_$(PORT)))
+PORT_CPPFLAGS = $(port_cppflags_$(PORT))
+PORT_LIBS = $(port_libs_$(PORT))

@@ -1,0 +1,43 @@
+/* What the POSIX port asks of each system. posix/plain answers as portably as it can, and linux/
+ * as well as Linux can. These functions may change errno. */
+#ifndef WEIR_ARCH_POSIX_SYSTEM_H
+#define WEIR_ARCH_POSIX_SYSTEM_H
+
+#include <pthread.h>
+#include <signal.h>
+
+#include "arch.h"
+
+/* Safe. Frees committed pages, which stay writable and then read as zeros. */
+bool arch_system_discard(void *base, size_t size);
+
+unsigned arch_system_cpus(void); /* a cheap estimate */
+
+typedef struct ArchStack {
+  ArchRange space; /* all that it may grow into, without guard pages */
+  bool initial;    /* the process's first stack, whose limit may be raised later */
+} ArchStack;
+
+bool arch_system_find_stack(ArchStack *stack);                           /* the calling thread's */
+bool arch_system_stack_has(const ArchStack *stack, const void *address); /* safe */
+/* Safe. False if some of the pages are known to be unmapped or unreadable. */
+bool arch_system_readable(void *base, size_t size);
+
+/* Whom to signal. */
+typedef struct ArchTask {
+  pthread_t handle;
+  int process, number;
+} ArchTask;
+
+ArchTask arch_system_task(void);
+int arch_system_signal(const ArchTask *task, int signal); /* safe; 0 or an error number */
+bool arch_system_may_have_sent(const siginfo_t *info);    /* safe; through arch_system_signal */
+
+bool arch_system_protection_raises_sigbus(void);
+
+/* Safe. From a handler's context: the alternate signal stack, which is empty if there is none, and
+ * the lowest address that the interrupted code may have been using, which is NULL if unknown. */
+ArchRange arch_system_signal_stack(const void *context);
+char *arch_system_interrupted_at(const void *context);
+
+#endif
