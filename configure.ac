@@ -75,10 +75,11 @@ AS_CASE([$enable_shared,$weir_elf],
 AC_SUBST([SHARED])
 
 # One set of objects serves both libraries. With these flags the linker relaxes what -fPIC costs,
-# and a signal handler can reach thread-local variables without a call that might allocate.
+# and a signal handler can reach thread-local variables and libc without entering the dynamic linker.
 AS_IF([test $weir_elf = yes], [
   LIBRARY_CFLAGS="-fPIC -fvisibility=hidden -ftls-model=initial-exec"
-  WEIR_TRY_FLAG([LIBRARY_CFLAGS], [-fno-semantic-interposition])])
+  WEIR_TRY_FLAG([LIBRARY_CFLAGS], [-fno-semantic-interposition])
+  WEIR_TRY_FLAG([LIBRARY_CFLAGS], [-fno-plt])])
 AC_SUBST([LIBRARY_CFLAGS])
 
 # Symbols can be made local only in machine code, which gcc's partial link must be asked for.
