@@ -51,7 +51,8 @@ static void slab_unlink(Slab *slab, SlabList list) {
 }
 
 static weir_result slab_no_bookkeeping(void) {
-  return weir_fail(WEIR_NO_MEMORY, "malloc refused memory for a manual pool's bookkeeping");
+  weir_fail(WEIR_NO_MEMORY, "malloc refused memory for a manual pool's bookkeeping");
+  return WEIR_NO_MEMORY;
 }
 
 static weir_result slab_create(Slabs *slabs, SlotShape shape, size_t bytes) {

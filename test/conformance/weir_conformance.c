@@ -48,7 +48,7 @@ static void fail_on_fatal(void *data, const char *message) {
 #define MUST(call) REQUIRE((call) == WEIR_OK, "%s: %s", #call, weir_last_error())
 
 static void *zeroed(size_t count, size_t size) {
-  void *memory = calloc(count, size);
+  void *memory = calloc(count ? count : 1, size);
   REQUIRE(memory, "the suite itself ran out of memory");
   return memory;
 }

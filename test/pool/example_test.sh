@@ -32,8 +32,8 @@ run() {
 }
 
 weir_installs() {
-  "${MAKE:-make}" -C "$BUILD" install prefix="$prefix" bindir="$prefix/bin" libdir="$prefix/lib" \
-    includedir="$prefix/include" datadir="$prefix/share"
+  "${MAKE:-make}" -C "$BUILD" -o all install prefix="$prefix" bindir="$prefix/bin" \
+    libdir="$prefix/lib" includedir="$prefix/include" datadir="$prefix/share"
 }
 
 the_example_builds_without_warnings() {

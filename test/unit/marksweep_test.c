@@ -132,6 +132,7 @@ static char *heap_new(Heap *heap, size_t size) {
   void *memory = NULL;
   do {
     MUST(weir_reserve(heap->point, size, &memory));
+    if (!memory) abort();
     *(size_t *)memory = size;
   } while (!weir_commit(heap->point, memory, size));
   return memory;
