@@ -18,15 +18,15 @@ port_files_posix = $(port_unix) shared/no_tracker.c posix/plain/machine.c posix/
 port_cppflags_posix = -D_GNU_SOURCE
 port_libs_posix = $(port_fault_libs) -pthread
 
-port_files_generic = $(port_shared) $(port_pthreads) shared/no_tracker.c generic/machine.c \
+port_files_generic = $(port_shared) $(port_pthreads) shared/no_tracker.c posix/plain/machine.c \
   generic/memory.c generic/no_signals.c posix/plain/stack.c posix/plain/wait.c
 port_cppflags_generic = -D_GNU_SOURCE
 port_libs_generic = -pthread
 
 port_files_windows = $(port_shared) shared/no_tracker.c windows/clock.c windows/faults.c \
-  windows/machine.c windows/memory.c windows/suspend.c windows/thread.c windows/worker.c
+  windows/machine.c windows/memory.c windows/suspend.c windows/thread.c windows/wait.c windows/worker.c
 port_cppflags_windows = -D_WIN32_WINNT=0x0602 -D__USE_MINGW_ANSI_STDIO=1
-port_libs_windows = -lsynchronization
+port_libs_windows = -lntdll
 
 ifeq ($(port_files_$(PORT)),)
 $(error PORT is "$(PORT)", but must be linux, posix, windows or generic)

@@ -69,5 +69,5 @@ const char *arch_getenv(const char *name) {
   const int error = errno;
   const bool privileged = getauxval(AT_SECURE) != 0;
   errno = error;
-  return privileged ? NULL : getenv(name); /* NOLINT(concurrency-mt-unsafe) */
+  return privileged ? NULL : getenv(name);
 }

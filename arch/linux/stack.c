@@ -7,6 +7,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include "posix/getattr.h"
 #include "posix/system.h"
 #include "shared/range.h"
 
@@ -21,26 +22,15 @@ static ArchRange linux_initial_stack(char *top) {
   return (ArchRange){top - depth, top};
 }
 
-static bool linux_ask_pthreads(ArchRange *space) {
-  pthread_attr_t attributes;
-  if (pthread_getattr_np(pthread_self(), &attributes) != 0) return false;
-  void *base = NULL;
-  size_t size = 0;
-  const bool known = pthread_attr_getstack(&attributes, &base, &size) == 0;
-  pthread_attr_destroy(&attributes);
-  if (known) *space = (ArchRange){base, (char *)base + size};
-  return known;
-}
-
 bool arch_system_find_stack(ArchStack *stack) {
-  char *const random = (char *)getauxval(AT_RANDOM); /* NOLINT(performance-no-int-to-ptr) */
+  char *const random = (char *)getauxval(AT_RANDOM);
   if (!random || arch_thread_number() != (uint64_t)getpid())
-    return linux_ask_pthreads(&stack->space);
+    return arch_ask_pthreads_for_stack(&stack->space);
 
   /* We may still be elsewhere: on a fiber, under Valgrind, or in the child of another thread. */
   const ArchRange initial = linux_initial_stack(arch_align_down(random, sizeof(void *)));
   if (!arch_range_has(initial, __builtin_frame_address(0))) {
-    if (!linux_ask_pthreads(&stack->space)) return false;
+    if (!arch_ask_pthreads_for_stack(&stack->space)) return false;
     if (!arch_range_has(initial, stack->space.base)) return true;
   }
   *stack = (ArchStack){initial, true};

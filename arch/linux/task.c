@@ -35,9 +35,9 @@ char *arch_system_interrupted_at(const void *context) {
   const mcontext_t *const machine = &((const ucontext_t *)context)->uc_mcontext;
 #if defined __x86_64__
   enum { RED_ZONE = 128 };
-  return (char *)machine->gregs[REG_RSP] - RED_ZONE; /* NOLINT(performance-no-int-to-ptr) */
+  return (char *)machine->gregs[REG_RSP] - RED_ZONE;
 #elif defined __aarch64__
-  return (char *)machine->sp; /* NOLINT(performance-no-int-to-ptr) */
+  return (char *)machine->sp;
 #else
   (void)machine;
   return NULL;

@@ -2,11 +2,9 @@
  * the library is not. */
 #include "posix/thread.h"
 
-/* NOLINTBEGIN(*reserved-identifier,cert-dcl*,readability-identifier-naming) */
 __attribute__((weak, visibility("default"))) void *__asan_get_current_fake_stack(void);
 __attribute__((weak, visibility("default"))) void *
 __asan_addr_is_in_fake_stack(void *fake_stack, void *address, void **base, void **limit);
-/* NOLINTEND(*reserved-identifier,cert-dcl*,readability-identifier-naming) */
 
 bool arch_has_fake_stacks(void) { return __asan_addr_is_in_fake_stack != NULL; }
 

@@ -2,7 +2,12 @@
 #ifndef WEIR_ARCH_SHARED_REGISTERS_H
 #define WEIR_ARCH_SHARED_REGISTERS_H
 
+#include "arch.h"
+
 /* Calls `run` with every callee-saved register stored, unmangled, above `stack_pointer`. */
 void arch_spill_registers(void (*run)(void *data, char *stack_pointer), void *data);
+
+/* arch_with_context, for a port that has no signal stacks. */
+void arch_with_plain_context(void (*run)(void *data, const ArchContext *context), void *data);
 
 #endif

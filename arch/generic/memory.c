@@ -1,0 +1,66 @@
+/* Memory from calloc, with no protection. A large block costs nothing until it is touched, where
+ * libc has virtual memory to draw on. */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "posix/system.h"
+#include "shared/range.h"
+
+enum { GENERIC_PAGE = 4096 };
+
+size_t arch_page_size(void) { return GENERIC_PAGE; }
+
+/* calloc promises what it gives, so it refuses far sooner than a bare reservation would. */
+size_t arch_address_limit(void) {
+  const size_t memory = arch_physical_memory();
+  return memory != 0 ? memory / 2 : (size_t)256 << 20;
+}
+
+/* The word before a reservation holds the address that calloc gave. */
+void *arch_reserve(size_t size, size_t alignment) {
+  if (alignment < GENERIC_PAGE) alignment = GENERIC_PAGE;
+  if (size == 0 || size > SIZE_MAX - alignment - sizeof(void *)) return NULL;
+  const int error = errno;
+  char *const block = calloc(1, size + alignment + sizeof block);
+  errno = error;
+  if (!block) return NULL;
+  char *const base = arch_align_up(block + sizeof block, alignment);
+  memcpy(base - sizeof block, &block, sizeof block);
+  return base;
+}
+
+void arch_release(void *base, size_t size) {
+  (void)size;
+  const int error = errno;
+  void *block = NULL;
+  memcpy(&block, (char *)base - sizeof block, sizeof block);
+  free(block);
+  errno = error;
+}
+
+bool arch_commit(void *base, size_t size, bool executable) {
+  (void)base, (void)size;
+  return !executable;
+}
+
+/* Clearing a page that was never touched would cost memory. */
+void arch_decommit(void *base, size_t size) {
+  static const char zeros[GENERIC_PAGE];
+  for (char *page = base; page < (char *)base + size; page += GENERIC_PAGE)
+    if (memcmp(page, zeros, GENERIC_PAGE) != 0) memset(page, 0, GENERIC_PAGE);
+}
+
+void arch_prefer_huge_pages(void *base, size_t size) { (void)base, (void)size; }
+void arch_restore_huge_page(void *base, size_t size) { (void)base, (void)size; }
+
+bool arch_can_protect(void) { return false; }
+
+bool arch_protect(void *base, size_t size, ArchAccess access, bool executable) {
+  return access == ARCH_READ_WRITE && arch_commit(base, size, executable);
+}
+
+bool arch_system_readable(void *base, size_t size) {
+  (void)base, (void)size;
+  return true;
+}

@@ -1,0 +1,20 @@
+/* The calling thread's stack, on systems that have pthread_getattr_np. */
+#ifndef WEIR_ARCH_POSIX_GETATTR_H
+#define WEIR_ARCH_POSIX_GETATTR_H
+
+#include <pthread.h>
+
+#include "arch.h"
+
+static inline bool arch_ask_pthreads_for_stack(ArchRange *space) {
+  pthread_attr_t attributes;
+  if (pthread_getattr_np(pthread_self(), &attributes) != 0) return false;
+  void *base = NULL;
+  size_t size = 0;
+  const bool known = pthread_attr_getstack(&attributes, &base, &size) == 0;
+  pthread_attr_destroy(&attributes);
+  if (known) *space = (ArchRange){base, (char *)base + size};
+  return known;
+}
+
+#endif
