@@ -25,6 +25,7 @@ typedef struct weir_pool_options {
   void *data;       /* weir_pool_data */
 
   const weir_format *format; /* for collected pools; copied */
+  bool base_only; /* an ambiguous word counts only if it is exactly an object's address */
 
   size_t alignment;  /* for manual pools: a power of two up to 4096; 16 */
   size_t block_size; /* for manual pools: the one size of all blocks; any size */
@@ -64,8 +65,11 @@ WEIR_API weir_result weir_pool_size(weir_pool *pool, size_t *total, size_t *used
  * references in the unfinished object. A reservation that is never committed is simply forgotten.
  */
 typedef struct weir_point {
-  uintptr_t next, limit; /* the collector zeroes limit to make a commit fail */
+  uintptr_t next;
+  uintptr_t spare; /* the host's own, like `data`; zero at first */
+  uintptr_t limit; /* the collector zeroes it to make a commit fail */
   uintptr_t misalignment;
+  void *data;
 } weir_point;
 
 WEIR_API weir_result weir_point_create(weir_pool *pool, weir_point **point);

@@ -80,6 +80,8 @@ WEIR_API weir_result weir_arena_destroy(weir_arena *arena);
 WEIR_API weir_result weir_set_pause(weir_arena *arena, double seconds);
 WEIR_API weir_result weir_set_overhead(weir_arena *arena, double share);
 WEIR_API weir_result weir_set_limit(weir_arena *arena, size_t bytes);
+/* Keeps at most this share of committed memory spare. A negative share restores the default. */
+WEIR_API weir_result weir_set_spare(weir_arena *arena, double share);
 WEIR_API weir_result weir_set_checks(weir_arena *arena, bool verify, unsigned torture);
 
 typedef enum weir_collection {
@@ -107,6 +109,10 @@ WEIR_API weir_result weir_external(weir_arena *arena, ptrdiff_t bytes);
 
 /* Runs the verifier now. WEIR_CORRUPT comes with a message naming the invariant and the object. */
 WEIR_API weir_result weir_verify(weir_arena *arena);
+
+/* For a debugger or a crash handler: lifts all protection and stops collecting for good, without
+ * taking a lock. The heap may hold forwarded objects. */
+WEIR_API void weir_postmortem(weir_arena *arena);
 
 /* For a SIGSEGV or SIGBUS handler installed after Weir's: true if the fault at `address` was a
  * barrier hit, which is now dealt with, so that the handler should return. */

@@ -32,8 +32,9 @@ typedef struct weir_range {
 enum { WEIR_SHELVES = 8, WEIR_SHELF_NONE = -1, WEIR_SHELF_FRESH = -2 };
 
 typedef struct weir_request {
-  size_t size;  /* of the object that did not fit */
-  bool nursery; /* for new objects that a young collection will trace; else they will stay put */
+  size_t size;    /* of the object that did not fit */
+  bool nursery;   /* for new objects that a young collection will trace; else they will stay put */
+  bool promotion; /* for survivors, in a pause, where a used segment costs two protection calls */
 } weir_request;
 
 typedef struct weir_occupancy {
@@ -88,6 +89,8 @@ struct weir_class {
   void *(*find)(weir_pool *pool, const void *address);
   /* Optional. Visits each block, in a pause. False if the visitor stopped it. */
   bool (*walk)(weir_pool *pool, weir_object_visitor *visit, void *data);
+  /* Optional. Checks the pool for weir_verify, and reports damage with weir_fail. */
+  weir_result (*verify)(weir_pool *pool);
 };
 
 WEIR_API void *weir_pool_state(const weir_pool *pool);
@@ -112,12 +115,20 @@ enum { WEIR_SMALL_SIZE = 256 };
 WEIR_API bool weir_cursor_next_hole(weir_cursor *cursor, size_t size, weir_range *hole);
 
 /* Spans are whole, aligned segments, not zeroed, never protected, and counted toward the limit.
- * Only `create`, `allocate` and `free` may take and return them. */
+ * Only `create`, `allocate`, `free` and the holder of weir_lock may take and return them. */
 WEIR_API weir_result weir_span_take(weir_pool *pool, size_t size, void *data, void **base);
 WEIR_API void weir_span_return(weir_pool *pool, void *base);
 
 /* The `data` of the pool's span that contains the address, or NULL. Takes constant time. */
 WEIR_API void *weir_span_data(const weir_pool *pool, const void *address);
+
+/* The lock under which a manual class's methods run, for a class's own entry points. Its holder may
+ * take and return spans, and call weir_pool_of, weir_pool_data and weir_span_data. It does not
+ * nest. weir_busy says whether some thread holds it, as one does throughout a collection's pause.
+ */
+WEIR_API void weir_lock(weir_arena *arena);
+WEIR_API void weir_unlock(weir_arena *arena);
+WEIR_API bool weir_busy(const weir_arena *arena);
 
 WEIR_END_DECLARATIONS
 #endif

@@ -37,14 +37,16 @@ WEIR_API weir_result weir_root_destroy(weir_root *root);
  * base is the same, and zeroes the rest. The host may then free the old area. */
 WEIR_API weir_result weir_root_resize(weir_root *root, void *base, size_t size);
 
-/* Every thread that touches the heap must be attached. Its registers and stack are ambiguous roots.
- * A thread that exits while attached is detached, and its handle is then invalid. */
+/* An attached thread is stopped in pauses, and its registers and stack are ambiguous roots. A
+ * thread that touches the heap must be attached, unless it is the only one and uses exact roots
+ * alone. A thread that exits while attached is detached, and its handle is then invalid. */
 typedef struct weir_thread_options {
   const char *name; /* for messages and traces; copied */
   void *stack_base; /* scan no older frame than this; the whole stack */
   uintptr_t tag_mask, tag;
   weir_scanner *scan; /* is given the stack and the registers; calls weir_fix_ambiguous */
   void *data;
+  bool keep_handle; /* after the thread has gone, its handle waits for weir_thread_detach */
 } weir_thread_options;
 
 WEIR_API weir_result weir_thread_attach_sized(weir_arena *arena, const weir_thread_options *options,

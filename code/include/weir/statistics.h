@@ -16,6 +16,8 @@ typedef struct weir_statistics {
   bool collecting;   /* an old collection is running */
   bool generational; /* young collections are being traced, because they pay */
 
+  uint64_t base; /* the address of the reservation */
+
   /* Bytes now */
   uint64_t reserved, limit; /* limit is 0 if there is none */
   uint64_t committed;       /* segments in use, spare ones, and side tables */

@@ -1,0 +1,149 @@
+/* The arena, and the locks that guard it. They nest in this order:
+ *
+ *   host lock    roots, threads, pools, manual allocation, and the right to start a collection
+ *   point locks  each allocation point's buffer and cursor
+ *   heap lock    segments, times, protection, the pacer and the statistics
+ *   world lock   the right to suspend threads, one for the process
+ *
+ * The fault handler needs only the last two, and the host's signal handlers are held back while a
+ * thread has those. So a handler may touch the heap at any instruction.
+ */
+#ifndef WEIR_ARENA_INTERNAL_H
+#define WEIR_ARENA_INTERNAL_H
+
+#include "arena/error.h"
+#include "arena/lock.h"
+#include "arena/set.h"
+#include "trace/pacer.h"
+
+typedef struct Tracer Tracer;
+typedef struct Worker Worker;
+
+/* An old collection:
+ *
+ *   IDLE --start--> MARKING --late flip--> FLIPPED --no grey left--> SWEEPING --> IDLE
+ *     \------------early flip------------/
+ */
+typedef enum Phase { PHASE_IDLE, PHASE_MARKING, PHASE_FLIPPED, PHASE_SWEEPING } Phase;
+
+typedef struct Collection {
+  Phase phase;
+  const char *cause;
+  bool moving;      /* it evacuates segments */
+  bool hidden_done; /* background threads have scanned all that they can reach */
+  _Atomic bool has_ephemerons;
+  uint32_t serial;         /* counts collections */
+  unsigned rounds;         /* of cleaning written segments before a late flip */
+  unsigned rounds_skipped; /* collections since a round failed to gain */
+  size_t written_at_round;
+  uint64_t flipped_in_pause;
+  size_t condemned, pardoned; /* bytes */
+  size_t waste;               /* free bytes in the swept segments that are worth evacuating */
+  _Atomic size_t marked;      /* bytes; relaxed */
+  _Atomic size_t segments;    /* scanned; relaxed */
+  _Atomic size_t rescans;     /* in SET_RESCAN or being scanned */
+  Time latest_pardon;
+  uint64_t started_ns;
+  unsigned zone_shift;
+} Collection;
+
+typedef struct Shield {
+  weir_barrier barrier; /* never DEFAULT */
+  ArchTracker tracker;
+  Lock lock;    /* guards this struct among the markers of one pause */
+  size_t edges; /* places where adjacent segments differ in access: each costs a mapping */
+  size_t max_edges;
+  bool failed;       /* the pages may not be as recorded */
+  uint64_t changes;  /* counts changes of protection */
+  size_t hits;       /* write hits since the last young collection */
+  uint64_t retry_at; /* after a failure, nothing is watched until this many bytes are allocated */
+} Shield;
+
+/* The background threads. trace/team.c has the protocol. */
+typedef struct Team {
+  Worker *workers;
+  unsigned wanted, started;
+  _Atomic uint32_t wake, sleepers;
+  _Atomic uint32_t inside;
+  _Atomic uint32_t gate;
+  _Atomic bool hungry, chores, quit;
+  uint64_t deadline_ns;             /* of the pause that they are helping */
+  _Atomic uint64_t marked, busy_ns; /* statistics; relaxed */
+} Team;
+
+/* Longer times are cut to this, so that nanoseconds cannot overflow. */
+#define LONGEST_SECONDS 1e9
+
+/* Tests switch a mechanism off, to show that they notice. */
+enum { SABOTAGE_READ_BARRIER = 1, SABOTAGE_WRITE_BARRIER = 2, SABOTAGE_NAILING = 4 };
+
+struct weir_arena {
+  Space space;
+  weir_arena_options options; /* changed with both locks held */
+  unsigned sabotage;
+  uint64_t created_ns;
+
+  Lock host_lock;
+  Link roots;
+  /* Changed with both locks held, so that either allows reading. */
+  Link pools, points, threads;
+  bool concurrent, parallel; /* every format is */
+  bool immobile;             /* some format is ambiguous */
+  unsigned parked;
+  bool pool_destroyed; /* so dead objects may hold references that lead nowhere */
+  size_t scopes;       /* open access scopes */
+
+  Lock heap_lock;
+  ArchSignals signals;            /* of the thread that holds it */
+  bool stopped;                   /* the world is */
+  const ArchContext *own_context; /* of the thread that stopped it, if that has the host lock */
+  bool holds_world;
+  uint64_t young_ended_ns;
+  uint64_t resumed_ns, paused_ns; /* when the latest pause ended, and its length */
+  Clock clock;
+  Collection old;
+  Shield shield;
+  Pacer pacer;
+  size_t used;          /* the sum of the collected segments' */
+  size_t young_claimed; /* free bytes given to allocation points since the last young collection */
+  size_t young_scannable; /* the part of that which may hold references */
+  size_t young_allocated; /* the part that is known to be objects */
+  size_t external;
+  bool trimming;
+  double spare_share; /* the most to keep, of what is committed; negative for no bound */
+  _Atomic Time moved_at, published_now; /* for readers without a lock; stored in pauses */
+  weir_statistics statistics;
+  Tracer *tracer; /* for the holder of the heap lock */
+
+  /* For the holder of the host lock */
+  Tracer *assistant;
+  uint64_t step_deadline_ns; /* inside weir_step */
+  Team team;
+};
+
+/* The arena whose collector this thread is running, or whose heap lock it holds. */
+extern ARCH_THREAD_LOCAL weir_arena *running_collector;
+
+void heap_lock(weir_arena *arena);
+void heap_unlock(weir_arena *arena);
+
+/* For threads on which the host's handlers are held back already. */
+void heap_lock_masked(weir_arena *arena);
+void heap_unlock_masked(weir_arena *arena);
+
+/* Fails if there is no arena, or if this is a callback. `call` names the public function. */
+weir_result arena_check(const weir_arena *arena, const char *call);
+
+/* The check, and then both locks. */
+weir_result arena_enter(weir_arena *arena, const char *call);
+void arena_leave(weir_arena *arena);
+
+void clock_advance(weir_arena *arena, Time now);
+
+static inline bool is_flipped(const weir_arena *arena) { return arena->old.phase == PHASE_FLIPPED; }
+
+static inline bool is_tracing(const weir_arena *arena) {
+  return arena->old.phase == PHASE_MARKING || arena->old.phase == PHASE_FLIPPED;
+}
+
+#endif

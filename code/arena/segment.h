@@ -1,0 +1,91 @@
+/* Segment descriptors, and sets of segments.
+ *
+ * Small objects never cross a segment. A huge block, or a manual pool's span, is a run of segments
+ * whose first is its *lead*. A *unit* is what is protected, remembered and scanned as one, and its
+ * first segment holds the times. Every segment is a unit of its own, except in a huge block whose
+ * format cannot scan part of an object.
+ */
+#ifndef WEIR_SEGMENT_H
+#define WEIR_SEGMENT_H
+
+#include "arch.h"
+#include "arena/list.h"
+#include "arena/times.h"
+#include "weir/pool.h"
+
+#define SEGMENT_SIZE WEIR_SEGMENT_SIZE
+#define SEGMENT_SHIFT WEIR_SEGMENT_SHIFT
+
+/* The heap lock guards every field. Background markers read those above `times`, which for a
+ * segment that they can reach change only in pauses. */
+typedef struct Segment Segment;
+struct Segment {
+  weir_pool *pool; /* NULL if it is free */
+  Segment *unit, *lead;
+  size_t huge_size;           /* of the huge block or span that it belongs to, else 0 */
+  _Atomic uint8_t protection; /* what the pages have: released after they change */
+  bool protectable;           /* it may hold references */
+  bool pardoned;              /* by the running collection */
+  bool uncommitted;           /* a huge block that is only reserved */
+  bool immobile;              /* nothing is moved out of it */
+  bool blocked;               /* only a pause can finish scanning it */
+  _Atomic bool sections_greyed;
+  Time verge; /* the least whitetime that a pardoned unit refers to; its one scanner writes it */
+
+  Times times;
+  Link shelf;
+  uint32_t used;         /* bytes in objects, at the latest sweep */
+  uint16_t holes;        /* runs of free cells, at the latest sweep */
+  uint8_t heat;          /* how often it is written: see shield/watch.c */
+  bool held;             /* by a cursor */
+  uint32_t reservations; /* trapped allocation points that may still write to it */
+  uint32_t scopes;       /* open access scopes, which forbid protection */
+  uint32_t idle_since;   /* the count of old collections when it last changed */
+  Time hit_at;           /* its latest write hit */
+  Time nursery_until;    /* when it last stopped being young */
+  _Atomic Time moved_at; /* when objects last moved into it; read relaxed, with no lock */
+  void *data;            /* a span's */
+};
+
+static inline size_t segments_for(size_t bytes) {
+  return bytes / SEGMENT_SIZE + (bytes % SEGMENT_SIZE != 0);
+}
+
+/* Of the huge block or span that it leads, or else 1. */
+static inline size_t block_length(const Segment *lead) {
+  return lead->huge_size ? segments_for(lead->huge_size) : 1;
+}
+
+static inline bool is_sectioned(const Segment *segment) {
+  return segment->huge_size > SEGMENT_SIZE && segment->lead[1].unit != segment->lead;
+}
+
+static inline size_t unit_length(const Segment *unit) {
+  return is_sectioned(unit) ? 1 : block_length(unit);
+}
+
+static inline Protection protection_of(const Segment *segment) {
+  return (Protection)atomic_load_explicit(&segment->protection, memory_order_acquire);
+}
+
+/* The sets are indexes over the descriptors, so that no query has to visit them all. The verifier
+ * checks each against the state that it stands for. */
+typedef enum SetName {
+  SET_YOUNG,      /* leads that hold young objects, or that an allocation point holds */
+  SET_WRITTEN,    /* units with oldtime >= now, but for fresh nursery: the remembered set */
+  SET_GREY,       /* segments with objects on their nailboards */
+  SET_RESCAN,     /* units whose marked objects must all be scanned again */
+  SET_WEAK,       /* units with weak references that the old collection has not settled */
+  SET_BEHIND,     /* units in one of those three when blacktimes were last brought up to date */
+  SET_UNSWEPT,    /* condemned leads */
+  SET_NAILED,     /* segments whose nailboards hold raw ambiguous addresses */
+  SET_YOUNG_WEAK, /* units with weak references that the young collection has not settled */
+  SET_OVERFLOW,   /* units with survivors that did not fit the young collection's stack */
+  SET_STALE,      /* segments whose protection may differ from what they need */
+  SET_TRACKED,    /* segments under the write tracker */
+  SET_COUNT
+} SetName;
+
+typedef _Atomic uint64_t SetWord;
+
+#endif

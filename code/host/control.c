@@ -1,0 +1,106 @@
+/* The calls with which a host steers the collector. */
+#include "host/point.h"
+#include "shield/shield.h"
+#include "trace/pause.h"
+#include "trace/schedule.h"
+#include "trace/team.h"
+#include "trace/verify.h"
+
+weir_result weir_collect(weir_arena *arena, weir_collection what) {
+  weir_result result = arena_check(arena, "weir_collect");
+  if (result != WEIR_OK) return result;
+  lock_acquire(&arena->host_lock);
+  switch (what) {
+  case WEIR_COLLECT_FULL: collector_full(arena, "request", false); break;
+  case WEIR_COLLECT_YOUNG: collector_young(arena); break;
+  case WEIR_COLLECT_START: collector_start(arena); break;
+  case WEIR_COLLECT_FINISH: collector_finish(arena); break;
+  default:
+    result = weir_fail(WEIR_BAD_ARGUMENT, "weir_collect: %d is no kind of collection", (int)what);
+  }
+  lock_release(&arena->host_lock);
+  return result;
+}
+
+weir_result weir_step(weir_arena *arena, double seconds, bool *more) {
+  weir_result result = arena_check(arena, "weir_step");
+  if (result != WEIR_OK) return result;
+  if (!(seconds >= 0))
+    return weir_fail(WEIR_BAD_ARGUMENT, "weir_step: %g is not a number of seconds", seconds);
+  uint64_t deadline = arch_nanoseconds() +
+                      (uint64_t)((seconds < LONGEST_SECONDS ? seconds : LONGEST_SECONDS) * 1e9);
+  lock_acquire(&arena->host_lock);
+  bool left = collector_step(arena, deadline);
+  lock_release(&arena->host_lock);
+  if (more) *more = left;
+  return WEIR_OK;
+}
+
+weir_result weir_park(weir_arena *arena) {
+  weir_result result = arena_check(arena, "weir_park");
+  if (result != WEIR_OK) return result;
+  lock_acquire(&arena->host_lock);
+  collector_finish(arena);
+  heap_lock(arena);
+  arena->parked++;
+  arena_leave(arena);
+  return WEIR_OK;
+}
+
+weir_result weir_unpark(weir_arena *arena) {
+  weir_result result = arena_enter(arena, "weir_unpark");
+  if (result != WEIR_OK) return result;
+  if (arena->parked == 0)
+    result = weir_fail(WEIR_BAD_STATE, "weir_unpark: the collector is not parked");
+  else if (--arena->parked == 0)
+    team_resume(arena);
+  arena_leave(arena);
+  return result;
+}
+
+weir_result weir_external(weir_arena *arena, ptrdiff_t bytes) {
+  weir_result result = arena_enter(arena, "weir_external");
+  if (result != WEIR_OK) return result;
+  size_t size = bytes < 0 ? 0 - (size_t)bytes : (size_t)bytes;
+  if (size > (bytes < 0 ? arena->external : SIZE_MAX / 8 - arena->external)) {
+    result =
+        weir_fail(WEIR_BAD_ARGUMENT, "weir_external: %td bytes cannot be added to the %zu reported",
+                  bytes, arena->external);
+  } else {
+    arena->external += (size_t)bytes;
+    pacer_grew(&arena->pacer, bytes);
+  }
+  bool due = result == WEIR_OK && bytes > 0 && collector_check(arena);
+  heap_unlock(arena);
+  if (due) collector_poll(arena, size);
+  lock_release(&arena->host_lock);
+  return result;
+}
+
+static void verify_in_pause(weir_arena *arena, uint64_t start_ns, void *message) {
+  (void)start_ns;
+  points_trap(arena);
+  verify_heap(arena, message);
+}
+
+weir_result weir_verify(weir_arena *arena) {
+  weir_result result = arena_check(arena, "weir_verify");
+  if (result != WEIR_OK) return result;
+  char message[MESSAGE_SIZE];
+  lock_acquire(&arena->host_lock);
+  pause_run(arena, "verify", verify_in_pause, message);
+  if (message[0]) result = weir_fail(WEIR_CORRUPT, "broken invariant: %s", message);
+  FOR_EACH_LINK(link, &arena->pools) {
+    weir_pool *pool = CONTAINER_OF(link, weir_pool, link);
+    if (result == WEIR_OK && pool->class.verify) result = pool->class.verify(pool);
+  }
+  lock_release(&arena->host_lock);
+  return result;
+}
+
+void weir_postmortem(weir_arena *arena) {
+  if (!arena) return;
+  arena->parked = UINT32_MAX / 2;
+  atomic_store_explicit(&arena->team.gate, GATE_CLOSED, memory_order_seq_cst);
+  if (arena->shield.barrier != WEIR_BARRIER_NONE) shield_drop(arena);
+}

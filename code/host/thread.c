@@ -1,0 +1,201 @@
+#include "host/thread.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+/* A thread that has not stopped after this long has the suspension signal blocked or taken. */
+#define PATIENCE_NS UINT64_C(20000000000)
+
+/* Two arenas that suspended each other's collectors would both wait for ever. */
+static Lock world_lock;
+
+/* Guards the rest, and comes before any arena's locks. */
+static Lock attachment_lock;
+static Link all_threads = {&all_threads, &all_threads};
+static int suspend_signal;
+
+/* Suspension */
+
+static bool is_other(const weir_thread *thread) {
+  return thread->arch && thread->arch != arch_thread_current();
+}
+
+void threads_suspend(weir_arena *arena) {
+  bool any = false;
+  FOR_EACH_LINK(link, &arena->threads) any |= is_other(CONTAINER_OF(link, weir_thread, link));
+  arena->holds_world = any;
+  if (!any) return;
+  lock_acquire(&world_lock);
+  FOR_EACH_LINK(link, &arena->threads) {
+    const weir_thread *thread = CONTAINER_OF(link, weir_thread, link);
+    if (is_other(thread)) arch_thread_suspend(thread->arch);
+  }
+  FOR_EACH_LINK(link, &arena->threads) {
+    weir_thread *thread = CONTAINER_OF(link, weir_thread, link);
+    if (!is_other(thread)) continue;
+    bool vanished = false;
+    thread->context = arch_thread_await(thread->arch, PATIENCE_NS, &vanished);
+    if (!thread->context)
+      fatal(arena,
+            "thread \"%s\" does not answer the suspension signal: unblock it, choose another "
+            "with suspend_signal, or use weir_blocking",
+            thread->name);
+    if (vanished) thread->context = NULL;
+  }
+}
+
+void threads_resume(weir_arena *arena) {
+  if (!arena->holds_world) return;
+  FOR_EACH_LINK(link, &arena->threads) {
+    weir_thread *thread = CONTAINER_OF(link, weir_thread, link);
+    if (is_other(thread)) arch_thread_resume(thread->arch);
+    thread->context = NULL;
+  }
+  lock_release(&world_lock);
+}
+
+/* Scanning */
+
+static ARCH_UNSANITIZED void scan_stack(Tracer *tracer, const weir_thread *thread,
+                                        ArchRange range) {
+  if (range.base >= range.limit) return;
+  scan_words(tracer, &thread->words, range.base, range.limit);
+  if (!arch_has_fake_stacks()) return;
+  void **word = (void **)((uintptr_t)range.base & ~(sizeof *word - 1));
+  for (ArchRange frame; (char *)(word + 1) <= range.limit; word++)
+    if (arch_fake_frame(thread->arch, *word, &frame))
+      scan_words(tracer, &thread->words, frame.base, frame.limit);
+}
+
+static void scan_thread(Tracer *tracer, const weir_thread *thread, const ArchContext *context) {
+  scan_stack(tracer, thread, context->registers);
+  scan_stack(tracer, thread, context->signal_stack);
+  bool at_home =
+      context->stack_pointer && arch_thread_owns_stack(thread->arch, context->stack_pointer);
+  ArchRange stack = arch_thread_stack(thread->arch, !at_home);
+  if (at_home) stack.base = context->stack_pointer;
+  if (thread->stack_base) stack.limit = thread->stack_base;
+  scan_stack(tracer, thread, stack);
+}
+
+void threads_scan(Tracer *tracer) {
+  FOR_EACH_LINK(link, &tracer->arena->threads) {
+    const weir_thread *thread = CONTAINER_OF(link, weir_thread, link);
+    const ArchContext *context = is_other(thread) ? thread->context : tracer->arena->own_context;
+    if (thread->arch && context) scan_thread(tracer, thread, context);
+  }
+}
+
+/* Attachment. These need the attachment lock. */
+
+static void detach(weir_thread *thread, bool keep_handle) {
+  weir_arena *arena = thread->arena;
+  ArchThread *arch = thread->arch;
+  link_remove(&thread->everywhere);
+  lock_acquire(&arena->host_lock);
+  heap_lock(arena);
+  thread->arch = NULL;
+  if (!keep_handle) link_remove(&thread->link);
+  arena_leave(arena);
+  if (!keep_handle) free(thread);
+  if (!arch) return;
+  arch_thread_release(arch);
+  if (list_is_empty(&all_threads)) arch_threads_remove();
+}
+
+static void thread_exited(ArchThread *arch) {
+  lock_acquire(&attachment_lock);
+  for (Link *link = all_threads.next, *next; link != &all_threads; link = next) {
+    next = link->next;
+    weir_thread *thread = CONTAINER_OF(link, weir_thread, everywhere);
+    if (thread->arch == arch) detach(thread, thread->keep_handle);
+  }
+  lock_release(&attachment_lock);
+}
+
+static weir_result acquire_record(weir_thread *thread) {
+  int signal = thread->arena->options.suspend_signal;
+  bool first = list_is_empty(&all_threads);
+  if (!first && signal && signal != suspend_signal)
+    return weir_fail(
+        WEIR_BAD_ARGUMENT,
+        "weir_thread_attach: suspend_signal %d differs from that of another arena in use", signal);
+  if (first && !arch_threads_install(signal, thread_exited))
+    return weir_fail(signal ? WEIR_BAD_ARGUMENT : WEIR_NO_MEMORY,
+                     "weir_thread_attach: no handler can be set for suspend_signal %d", signal);
+  if (first) suspend_signal = signal;
+  thread->arch = arch_thread_acquire();
+  if (thread->arch) return WEIR_OK;
+  if (first) arch_threads_remove();
+  return weir_fail(WEIR_NO_MEMORY,
+                   "weir_thread_attach: the system refused to describe this thread");
+}
+
+static weir_result attach(weir_thread *thread) {
+  weir_arena *arena = thread->arena;
+  weir_result result = acquire_record(thread);
+  if (result != WEIR_OK) return result;
+  list_append(&all_threads, &thread->everywhere);
+  if (thread->stack_base && !arch_thread_owns_stack(thread->arch, thread->stack_base - 1))
+    result = weir_fail(WEIR_BAD_ARGUMENT,
+                       "weir_thread_attach: stack_base is not on this thread's stack");
+  lock_acquire(&arena->host_lock);
+  heap_lock(arena);
+  FOR_EACH_LINK(link, &arena->threads) {
+    if (!arch_can_suspend() && is_other(CONTAINER_OF(link, weir_thread, link)))
+      result =
+          weir_fail(WEIR_UNSUPPORTED, "weir_thread_attach: this port cannot stop a second thread");
+  }
+  if (result == WEIR_OK) list_append(&arena->threads, &thread->link);
+  arena_leave(arena);
+  return result;
+}
+
+weir_result weir_thread_attach_sized(weir_arena *arena, const weir_thread_options *given,
+                                     size_t size, weir_thread **attached) {
+  static const char call[] = "weir_thread_attach";
+  weir_thread_options options;
+  weir_result result = read_options("weir_thread_options", given, size, &options, sizeof options);
+  Words words = {true, options.tag_mask, options.tag, options.scan, options.data};
+  if (result == WEIR_OK) result = arena_check(arena, call);
+  if (result == WEIR_OK) result = words_check(&words, call);
+  if (result != WEIR_OK) return result;
+  if (!attached) return weir_fail(WEIR_BAD_ARGUMENT, "%s: the result is NULL", call);
+  weir_thread *thread = malloc(sizeof *thread);
+  if (!thread) return weir_fail(WEIR_NO_MEMORY, "%s: out of memory", call);
+  *thread = (weir_thread){.arena = arena, .words = words, .keep_handle = options.keep_handle};
+  if (options.stack_base) thread->stack_base = (char *)options.stack_base + sizeof(void *);
+  if (options.name)
+    (void)snprintf(thread->name, sizeof thread->name, "%s", options.name);
+  else
+    (void)snprintf(thread->name, sizeof thread->name, "%llu",
+                   (unsigned long long)arch_thread_number());
+  lock_acquire(&attachment_lock);
+  result = attach(thread);
+  if (result == WEIR_OK)
+    *attached = thread;
+  else
+    detach(thread, false);
+  lock_release(&attachment_lock);
+  return result;
+}
+
+weir_result weir_thread_detach(weir_thread *thread) {
+  if (!thread) return weir_fail(WEIR_BAD_ARGUMENT, "weir_thread_detach: the thread is NULL");
+  weir_result result = arena_check(thread->arena, "weir_thread_detach");
+  if (result != WEIR_OK) return result;
+  lock_acquire(&attachment_lock);
+  detach(thread, false);
+  lock_release(&attachment_lock);
+  return WEIR_OK;
+}
+
+weir_result weir_blocking(weir_thread *thread, void (*function)(void *data), void *data) {
+  if (!thread || !function)
+    return weir_fail(WEIR_BAD_ARGUMENT, "weir_blocking: the %s is NULL",
+                     thread ? "function" : "thread");
+  if (!thread->arch || is_other(thread))
+    return weir_fail(WEIR_BAD_STATE, "weir_blocking: \"%s\" is another thread", thread->name);
+  arch_thread_blocking(thread->arch, function, data);
+  return WEIR_OK;
+}

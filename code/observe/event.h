@@ -1,0 +1,20 @@
+/* Telling the host what happens. With no listener this costs one test. */
+#ifndef WEIR_EVENT_H
+#define WEIR_EVENT_H
+
+#include "arena/arena.h"
+
+/* The start of an event that nothing else times. */
+static inline uint64_t event_clock(const weir_arena *arena) {
+  return arena->options.on_event ? arch_nanoseconds() : 0;
+}
+
+/* Reports an event that ends now. Needs the heap lock. */
+void event_emit(weir_arena *arena, weir_event_kind kind, const char *cause, uint64_t start_ns,
+                size_t condemned, size_t survived);
+
+/* The same without the lock, and so without the heap's sizes. */
+void event_emit_unlocked(weir_arena *arena, weir_event_kind kind, const char *cause,
+                         uint64_t start_ns);
+
+#endif

@@ -1,0 +1,123 @@
+/* From a fault at an address to a barrier hit on a segment. */
+#include "observe/event.h"
+#include "shield/shield.h"
+#include "trace/pause.h"
+
+enum { MAX_ARENAS = 4096 };
+
+/* The handler reads this table without a lock, and looks into an arena only if the address is its
+ * own. `size` is released last and withdrawn first. */
+typedef struct Registration {
+  _Atomic uintptr_t base, size;
+  _Atomic(weir_arena *) arena;
+} Registration;
+
+static Registration registrations[MAX_ARENAS];
+static _Atomic size_t registrations_end;
+
+static Lock registry_lock; /* guards changes to the table, and the count */
+static size_t registered;
+
+/* A fault on unprotected memory may be a hit that another thread has just dealt with. It is ours
+ * unless it repeats with no change of protection in between. */
+static ARCH_THREAD_LOCAL struct {
+  const void *address;
+  uint64_t changes;
+} last_miss;
+
+static bool may_have_raced(const weir_arena *arena, const void *address) {
+  bool repeated = last_miss.address == address && last_miss.changes == arena->shield.changes;
+  last_miss.address = repeated ? NULL : address;
+  last_miss.changes = arena->shield.changes;
+  return !repeated;
+}
+
+static bool mutator_fault(weir_arena *arena, void *address) {
+  Segment *segment = segment_find(&arena->space, address);
+  if (!segment) return false;
+  if (protection_of(segment) < PROTECT_WRITES) return may_have_raced(arena, address);
+  if (is_flipped(arena) && segment->protectable &&
+      (is_hidden(&segment->unit->times, &arena->clock) ||
+       shield_needed(arena, segment) == PROTECT_READS_AND_WRITES)) {
+    shield_read_hit(arena, segment);
+    return true;
+  }
+  uint64_t start = event_clock(arena);
+  shield_write_hit(arena, segment);
+  pause_sync(arena);
+  event_emit(arena, WEIR_EVENT_WRITE_HIT, "write", start, 0, 0);
+  return true;
+}
+
+/* A callback has touched an object other than the one that it was given. */
+static bool collector_fault(weir_arena *arena, void *address) {
+  Segment *segment = segment_find(&arena->space, address);
+  if (!segment) return false;
+  if (!arena->stopped)
+    fatal(arena, "format: a callback touched protected memory at %p while the host was running",
+          address);
+  if (protection_of(segment) < PROTECT_WRITES) return may_have_raced(arena, address);
+  return shield_expose(arena, segment->unit, true);
+}
+
+static weir_arena *arena_holding(const void *address) {
+  size_t end = atomic_load_explicit(&registrations_end, memory_order_acquire);
+  for (const Registration *entry = registrations; entry < registrations + end; entry++) {
+    uintptr_t size = atomic_load_explicit(&entry->size, memory_order_acquire);
+    if ((uintptr_t)address - atomic_load_explicit(&entry->base, memory_order_relaxed) < size)
+      return atomic_load_explicit(&entry->arena, memory_order_relaxed);
+  }
+  return NULL;
+}
+
+static bool handle_fault(void *address) {
+  weir_arena *arena = arena_holding(address);
+  if (!arena) return false;
+  if (running_collector == arena) return collector_fault(arena, address);
+  if (running_collector)
+    fatal(running_collector, "format: a callback touched another arena's object at %p", address);
+  heap_lock_masked(arena);
+  bool ours = mutator_fault(arena, address);
+  heap_unlock_masked(arena);
+  return ours;
+}
+
+bool weir_handle_fault(void *address) {
+  ArchSignals signals;
+  arch_signals_block(&signals);
+  bool ours = handle_fault(address);
+  arch_signals_restore(&signals);
+  return ours;
+}
+
+static weir_result add_registration(weir_arena *arena) {
+  Registration *entry = registrations;
+  if (registered == MAX_ARENAS)
+    return weir_fail(WEIR_NO_MEMORY, "a process can have %d arenas at most", MAX_ARENAS);
+  if (registered == 0 && !arch_faults_install(handle_fault))
+    return weir_fail(WEIR_NO_MEMORY, "the fault handler could not be installed");
+  while (atomic_load_explicit(&entry->arena, memory_order_relaxed)) entry++;
+  atomic_store_explicit(&entry->arena, arena, memory_order_relaxed);
+  atomic_store_explicit(&entry->base, (uintptr_t)arena->space.base, memory_order_relaxed);
+  atomic_store_explicit(&entry->size, arena->space.capacity * SEGMENT_SIZE, memory_order_release);
+  if (++registered > atomic_load_explicit(&registrations_end, memory_order_relaxed))
+    atomic_store_explicit(&registrations_end, registered, memory_order_release);
+  return WEIR_OK;
+}
+
+weir_result faults_register(weir_arena *arena) {
+  lock_acquire(&registry_lock);
+  weir_result result = add_registration(arena);
+  lock_release(&registry_lock);
+  return result;
+}
+
+void faults_unregister(weir_arena *arena) {
+  lock_acquire(&registry_lock);
+  Registration *entry = registrations;
+  while (atomic_load_explicit(&entry->arena, memory_order_relaxed) != arena) entry++;
+  atomic_store_explicit(&entry->size, 0, memory_order_release);
+  atomic_store_explicit(&entry->arena, NULL, memory_order_relaxed);
+  if (--registered == 0) arch_faults_remove();
+  lock_release(&registry_lock);
+}

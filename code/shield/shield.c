@@ -1,0 +1,274 @@
+#include "shield/shield.h"
+
+/* Each arena keeps to this share of the process's mappings, and leaves the host the rest. */
+enum { MAPPING_SHARE = 4 };
+
+/* One call covers up to this many segments that need no change, if that saves another call. */
+enum { BRIDGE = 8 };
+
+/* After the system refuses, this much is allocated before protection is tried again. */
+#define RETRY_BYTES ((uint64_t)64 << 20)
+
+weir_result shield_create(weir_arena *arena) {
+  Shield *shield = &arena->shield;
+  Space *space = &arena->space;
+  shield->barrier = arch_can_protect() ? arena->options.barrier : WEIR_BARRIER_NONE;
+  if (shield->barrier == WEIR_BARRIER_NONE) return WEIR_OK;
+  shield->max_edges = arch_mapping_limit() / MAPPING_SHARE;
+  bool tracked = shield->barrier != WEIR_BARRIER_PROTECTION && space->from_system &&
+                 arch_tracker_open(&shield->tracker, space->base, space->capacity * SEGMENT_SIZE);
+  shield->barrier = tracked ? WEIR_BARRIER_TRACKER : WEIR_BARRIER_PROTECTION;
+  weir_result result = faults_register(arena);
+  if (result != WEIR_OK && tracked) arch_tracker_close(&shield->tracker);
+  return result;
+}
+
+void shield_destroy(weir_arena *arena) {
+  if (arena->shield.barrier == WEIR_BARRIER_NONE) return;
+  shield_drop(arena);
+  faults_unregister(arena);
+  if (arena->shield.barrier == WEIR_BARRIER_TRACKER) arch_tracker_close(&arena->shield.tracker);
+}
+
+Protection shield_needed(const weir_arena *arena, const Segment *segment) {
+  if (!segment->protectable || segment->lead->scopes) return PROTECT_NOTHING;
+  Protection needed = protection_needed(&segment->unit->times, &arena->clock);
+  /* The tracker is read only in pauses, and after a flip segments close between them. */
+  if (needed == PROTECT_WRITES && segment->unit->heat > 0 && !is_flipped(arena) &&
+      arena->shield.barrier == WEIR_BARRIER_TRACKER)
+    return PROTECT_TRACKED;
+  return needed;
+}
+
+void shield_touch(weir_arena *arena, const Segment *unit) {
+  if (!unit->protectable && protection_of(unit) == PROTECT_NOTHING && !unit->huge_size) return;
+  for (size_t i = 0, length = unit_length(unit); i < length; i++)
+    set_add(&arena->space, SET_STALE, unit + i);
+}
+
+void shield_touch_all(weir_arena *arena) {
+  const Space *space = &arena->space;
+  for (size_t i = 0, end = space_frontier(space); i < end; i++)
+    if (space->segments[i].protectable) set_add(space, SET_STALE, &space->segments[i]);
+}
+
+/* Changing pages */
+
+static ArchAccess access_for(Protection protection) {
+  if (protection == PROTECT_READS_AND_WRITES) return ARCH_NO_ACCESS;
+  return protection == PROTECT_WRITES ? ARCH_READ_ONLY : ARCH_READ_WRITE;
+}
+
+static ArchAccess access_at(const Space *space, size_t index) {
+  return index < space_frontier(space) ? access_for(protection_of(&space->segments[index]))
+                                       : ARCH_READ_WRITE;
+}
+
+static void record(Space *space, size_t index, Protection protection) {
+  Segment *segment = &space->segments[index];
+  if (protection_of(segment) == PROTECT_TRACKED) set_remove(space, SET_TRACKED, segment);
+  if (protection == PROTECT_TRACKED) set_add(space, SET_TRACKED, segment);
+  atomic_store_explicit(&segment->protection, (uint8_t)protection, memory_order_release);
+}
+
+static bool refused(weir_arena *arena) {
+  arena->statistics.protection_failures++;
+  return false;
+}
+
+static bool change_access(weir_arena *arena, size_t first, size_t end, Protection wanted) {
+  Space *space = &arena->space;
+  Shield *shield = &arena->shield;
+  ArchAccess access = access_for(wanted);
+  size_t edges =
+      shield->edges + (access_at(space, first - 1) != access) + (access_at(space, end) != access);
+  bool differs = false;
+  for (size_t i = first; i <= end; i++) {
+    edges -= access_at(space, i - 1) != access_at(space, i);
+    differs |= i < end && access_at(space, i) != access;
+  }
+  if (!differs) return true;
+  if (edges > shield->edges && edges > shield->max_edges) return refused(arena);
+  arena->statistics.protection_calls++;
+  shield->changes++;
+  if (!arch_protect(space->base + first * SEGMENT_SIZE, (end - first) * SEGMENT_SIZE, access,
+                    space->executable)) {
+    /* Some of the pages may have changed. Assume the worst, so that shield_drop lifts them. */
+    for (size_t i = first; i < end; i++) record(space, i, PROTECT_READS_AND_WRITES);
+    return refused(arena);
+  }
+  shield->edges = edges;
+  return true;
+}
+
+static bool apply(weir_arena *arena, size_t first, size_t end, Protection wanted) {
+  Space *space = &arena->space;
+  if (!change_access(arena, first, end, wanted)) return false;
+  bool arm = wanted == PROTECT_TRACKED, tracked = arm;
+  for (size_t i = first; i < end; i++) {
+    tracked |= protection_of(&space->segments[i]) == PROTECT_TRACKED;
+    record(space, i, wanted);
+  }
+  if (first % GROUP_SEGMENTS && (arm || access_at(space, first - 1) != access_for(wanted)))
+    space->groups[first / GROUP_SEGMENTS].split = true;
+  if (end % GROUP_SEGMENTS && (arm || access_at(space, end) != access_for(wanted)))
+    space->groups[end / GROUP_SEGMENTS].split = true;
+  if (!tracked || arena->shield.barrier != WEIR_BARRIER_TRACKER) return true;
+  bool done = arch_tracker_arm(&arena->shield.tracker, space->base + first * SEGMENT_SIZE,
+                               (end - first) * SEGMENT_SIZE, arm);
+  return done || !arm || refused(arena);
+}
+
+/* Coalescing */
+
+/* Segments [first, end) change to `wanted`; those from there to `reach` have it already. */
+typedef struct Run {
+  size_t first, end, reach;
+  Protection wanted;
+  bool failed;
+} Run;
+
+static void run_flush(weir_arena *arena, Run *run) {
+  if (run->first < run->end && !run->failed)
+    run->failed = !apply(arena, run->first, run->end, run->wanted);
+  run->first = run->end = 0;
+}
+
+static void run_add(weir_arena *arena, Run *run, size_t index, Protection wanted) {
+  bool changes = protection_of(&arena->space.segments[index]) != wanted;
+  /* Arming again would forget writes, so tracked runs bridge nothing. */
+  size_t bridge = wanted == PROTECT_TRACKED ? changes : BRIDGE;
+  if (index != run->reach || wanted != run->wanted || index - run->end >= bridge)
+    run_flush(arena, run);
+  run->reach = index + 1;
+  if (!changes) return;
+  if (run->first == run->end) run->first = index;
+  run->end = index + 1;
+  run->wanted = wanted;
+}
+
+static Protection sabotaged(const weir_arena *arena, Protection needed) {
+  if (needed == PROTECT_READS_AND_WRITES)
+    return arena->sabotage & SABOTAGE_READ_BARRIER ? PROTECT_WRITES : needed;
+  return arena->sabotage & SABOTAGE_WRITE_BARRIER ? PROTECT_NOTHING : needed;
+}
+
+static void sync_group(weir_arena *arena, Run *run, size_t group, uint32_t stale, bool raise_only) {
+  const Space *space = &arena->space;
+  size_t first = group * GROUP_SEGMENTS, count = space_frontier(space) - first;
+  if (count > GROUP_SEGMENTS) count = GROUP_SEGMENTS;
+  Protection wanted[GROUP_SEGMENTS];
+  unsigned seen = 0;
+  for (size_t i = 0; i < count; i++) {
+    const Segment *segment = &space->segments[first + i];
+    wanted[i] = protection_of(segment);
+    if (stale >> i & 1) {
+      Protection needed = sabotaged(arena, shield_needed(arena, segment));
+      if (!raise_only || needed > wanted[i]) wanted[i] = needed;
+    }
+    if (segment->pool) seen |= 1U << wanted[i];
+  }
+  /* Free segments follow their neighbours, if those agree, to keep the huge page whole. */
+  const Group *record = &space->groups[group];
+  bool follow = seen == 1U << PROTECT_NOTHING ||
+                ((seen == 1U << PROTECT_WRITES || seen == 1U << PROTECT_READS_AND_WRITES) &&
+                 !record->split && record->resident == UINT32_MAX && record->use == USE_GUARDED);
+  for (size_t i = 0; i < count; i++) {
+    if (follow && !space->segments[first + i].pool) wanted[i] = (Protection)arch_lowest_bit(seen);
+    run_add(arena, run, first + i, wanted[i]);
+  }
+}
+
+static bool sync_pass(weir_arena *arena, bool raise_only) {
+  const Space *space = &arena->space;
+  Run run = {0};
+  for (size_t word = 0, words = set_words(space); word < words; word++) {
+    uint64_t stale = set_word(space, SET_STALE, word);
+    if (!stale) continue;
+    if (!raise_only) atomic_store_explicit(&space->sets[SET_STALE][word], 0, memory_order_relaxed);
+    for (size_t group = 2 * word; stale; group++, stale >>= GROUP_SEGMENTS)
+      if ((uint32_t)stale) sync_group(arena, &run, group, (uint32_t)stale, raise_only);
+  }
+  run_flush(arena, &run);
+  return !run.failed;
+}
+
+bool shield_sync(weir_arena *arena) {
+  /* A running thread must not get through an opened segment to one that is not yet closed. */
+  if (is_flipped(arena) && !arena->stopped && !sync_pass(arena, true)) return false;
+  return sync_pass(arena, false);
+}
+
+/* Lifting a whole protected run joins mappings and splits none, so it cannot run out of them. */
+static void lift_all(weir_arena *arena) {
+  Space *space = &arena->space;
+  for (size_t first = 0, end = 0; end < space_frontier(space); first = ++end) {
+    while (access_at(space, end) != ARCH_READ_WRITE) end++;
+    if (first == end) continue;
+    char *base = space->base + first * SEGMENT_SIZE;
+    unsigned turns = 0;
+    while (!arch_protect(base, (end - first) * SEGMENT_SIZE, ARCH_READ_WRITE, space->executable)) {
+      if (++turns == 100)
+        fatal(arena, "the system will not lift the protection at %p", (void *)base);
+      arch_yield();
+    }
+    arena->statistics.protection_calls++;
+  }
+  for (size_t i = 0; i < space_frontier(space); i++) record(space, i, PROTECT_NOTHING);
+  arena->shield.edges = 0;
+  arena->shield.changes++;
+}
+
+void shield_drop(weir_arena *arena) {
+  const Space *space = &arena->space;
+  for (size_t i = 0, end = space_frontier(space); i < end; i++)
+    if (space->segments[i].protectable) shield_note_write(arena, space->segments[i].unit);
+  lift_all(arena);
+  arena->shield.retry_at = arena->statistics.bytes_allocated + RETRY_BYTES;
+}
+
+bool shield_group_is(const weir_arena *arena, const Segment *segment, Protection protection) {
+  const Group *group = group_of(&arena->space, segment);
+  return !group->split && group->resident == UINT32_MAX && protection_of(segment) == protection;
+}
+
+static bool group_is_hidden(const weir_arena *arena, const Segment *segment) {
+  const Segment *first = group_first(&arena->space, segment);
+  for (segment = first; segment < first + GROUP_SEGMENTS; segment++)
+    if (segment->pool && !is_hidden(&segment->unit->times, &arena->clock)) return false;
+  return true;
+}
+
+/* A whole huge page changes as fast as one segment, and stays whole. */
+static bool expose_run(weir_arena *arena, const Segment *first, size_t count, Protection obstacle) {
+  const Space *space = &arena->space;
+  const Segment *end = first + count;
+  while (first < end && protection_of(first) < obstacle) first++;
+  if (first == end) return true;
+  if (shield_group_is(arena, first, protection_of(first)) &&
+      (arena->stopped || group_is_hidden(arena, first))) {
+    first = group_first(space, first);
+    if (end < first + GROUP_SEGMENTS) end = first + GROUP_SEGMENTS;
+  }
+  for (const Segment *segment = first; segment < end; segment++) set_add(space, SET_STALE, segment);
+  if (apply(arena, index_of(space, first), index_of(space, end), PROTECT_NOTHING)) return true;
+  if (!arena->stopped) return false;
+  lift_all(arena);
+  shield_touch_all(arena);
+  return true;
+}
+
+bool shield_expose(weir_arena *arena, const Segment *unit, bool write) {
+  Protection obstacle = write ? PROTECT_WRITES : PROTECT_READS_AND_WRITES;
+  if (!unit->huge_size && protection_of(unit) < obstacle) return true;
+  lock_acquire(&arena->shield.lock);
+  bool done = expose_run(arena, unit, unit_length(unit), obstacle) &&
+              expose_run(arena, unit->lead, 1, PROTECT_READS_AND_WRITES);
+  lock_release(&arena->shield.lock);
+  return done;
+}
+
+bool shield_lift_free(weir_arena *arena, const Segment *first, size_t count) {
+  size_t index = index_of(&arena->space, first);
+  return apply(arena, index, index + count, PROTECT_NOTHING);
+}

@@ -1,0 +1,417 @@
+/* Work comes in two kinds, each taken a segment at a time, in address order:
+ *
+ * - a *rescan* goes through all the black objects of a unit that was written, a run at a time;
+ * - a *grey* segment has objects on its nailboard, from which the marker goes depth first.
+ *
+ * A marker sets an object's bits a word at a time, so a run is whole objects only while nobody
+ * marks. When markers share the work they therefore finish every rescan before any of them marks.
+ */
+#include "trace/mark.h"
+
+#include "shield/shield.h"
+#include "trace/team.h"
+
+/* Objects wait this long between their prefetch and their scan: enough to cover a cache miss. */
+enum { PREFETCH_DEPTH = 16 };
+
+/* Objects between looks at the clock and the gate: about two microseconds. */
+enum { CHECK_INTERVAL = 256 };
+
+void bad_forward(const weir_pool *pool, const void *object) {
+  fatal(pool->arena,
+        "format: forward of pool \"%s\" does not stick, or changes the size, at object %p",
+        pool->name, object);
+}
+
+/* Grey objects */
+
+/* Every section turns grey with the object, since the mutator may go straight to any of them. A
+ * section's first nail stands for all of it. */
+static void grey_sections(const Tracer *tracer, Segment *lead) {
+  const Space *space = &tracer->arena->space;
+  if (!lead->pool->format.scan || !is_sectioned(lead) ||
+      atomic_exchange_explicit(&lead->sections_greyed, true, memory_order_relaxed))
+    return;
+  for (const Segment *section = lead + 1; section < lead + block_length(lead); section++) {
+    nail_set(space, base_of(space, section), tracer->shared);
+    set_add(space, SET_GREY, section);
+  }
+}
+
+void mark_grey(Tracer *tracer, void *object) {
+  const Space *space = &tracer->arena->space;
+  Segment *segment = segment_at(space, object);
+  nail_set(space, object, tracer->shared);
+  set_add(space, SET_GREY, segment);
+  if (segment->huge_size) grey_sections(tracer, segment);
+}
+
+/* The oldest entries go, as they are the likeliest to lead to much work. */
+static ARCH_NEVER_INLINE void spill(Tracer *tracer, size_t count) {
+  for (size_t i = 0; i < count; i++) mark_grey(tracer, tracer->stack[i]);
+  tracer->top -= count;
+  memmove(tracer->stack, tracer->stack + count,
+          (size_t)(tracer->top - tracer->stack) * sizeof(void *));
+}
+
+static ARCH_ALWAYS_INLINE void push(Tracer *tracer, void *object) {
+  *tracer->top++ = object;
+  if (ARCH_UNLIKELY(tracer->top == tracer->stack_limit)) spill(tracer, STACK_ENTRIES / 2);
+}
+
+/* Reach */
+
+static bool needs_writing(const Tracer *tracer, const weir_pool *pool) {
+  return tracer->arena->old.moving || !pool->format.concurrent;
+}
+
+static bool is_within_reach(const Tracer *tracer, const Segment *unit) {
+  const weir_arena *arena = tracer->arena;
+  if (tracer->reach == REACH_HIDDEN)
+    return is_hidden(&unit->times, &arena->clock) ||
+           (!unit->pool->format.scan && unit->pool->format.concurrent);
+  if (tracer->reach != REACH_HIT || (unit >= tracer->hit_first && unit < tracer->hit_end))
+    return true;
+  /* Scanning an object of an open segment now is cheaper than closing it. */
+  return !tracer->spent && !is_hidden(&unit->times, &arena->clock) &&
+         (!unit->protectable || protection_of(unit) != PROTECT_READS_AND_WRITES);
+}
+
+static ARCH_NEVER_INLINE bool admit(Tracer *tracer, const Segment *unit) {
+  return tracer->reach == REACH_BESIDE ||
+         (is_within_reach(tracer, unit) &&
+          shield_expose(tracer->arena, unit, needs_writing(tracer, unit->pool)));
+}
+
+bool mark_may_look(Tracer *tracer, const Segment *segment, bool write) {
+  if (tracer->reach == REACH_BESIDE || segment->huge_size) return true;
+  bool may = (tracer->reach != REACH_HIDDEN || is_within_reach(tracer, segment)) &&
+             shield_expose(tracer->arena, segment, write);
+  tracer->blocked |= !may;
+  return may;
+}
+
+/* Fix */
+
+static void *fix_marking(weir_scan *scan, void *reference) {
+  Tracer *tracer = tracer_of(scan);
+  size_t offset = (uintptr_t)reference - scan->base;
+  if (object_is(tracer, offset, scan->filter[offset >> SEGMENT_SHIFT], CELLS_WHITE))
+    push(tracer, reference);
+  return reference;
+}
+
+void mark_note_target(Tracer *tracer, Segment *target) {
+  weir_arena *arena = tracer->arena;
+  const Space *space = &arena->space;
+  if (target->lead->times.whitetime < tracer->verge) tracer->verge = target->lead->times.whitetime;
+  if (tracer->reach == REACH_BESIDE || arena->clock.flip == DAWN) return;
+  Segment *unit = tracer->unit;
+  if (!unit || unit->times.readtime >= arena->clock.flip)
+    shield_reveal(arena, target);
+  else if (target != unit)
+    zones_add(&space->targets[index_of(space, unit)], &arena->old, index_of(space, target));
+}
+
+/* An object that cannot move now is nailed at once, or a later reference might move it after all.
+ */
+static void *evacuate(Tracer *tracer, Segment *segment, char *object) {
+  weir_arena *arena = tracer->arena;
+  weir_pool *pool = segment->pool;
+  if (nail_test(&arena->space, object) || !mark_may_look(tracer, segment, true)) return object;
+  char *moved = pool->format.forwarded(object);
+  if (moved) return moved;
+  size_t size = object_size(pool, object);
+  char *memory = segment->immobile ? NULL : destination_take(&pool->evacuation, size);
+  if (!memory) {
+    tracer->nailed += size;
+    mark_grey(tracer, object);
+    return object;
+  }
+  moved = object_move(tracer, pool, object, memory, size);
+  push(tracer, moved);
+  return moved;
+}
+
+/* For collections that move or hide, and for pardoned units: it sees every reference. */
+static void *fix_tracking(weir_scan *scan, void *reference) {
+  Tracer *tracer = tracer_of(scan);
+  const Space *space = &tracer->arena->space;
+  size_t offset = (uintptr_t)reference - scan->base;
+  unsigned filter = scan->filter[offset >> SEGMENT_SHIFT];
+  if (filter & FILTER_WHITE && object_is(tracer, offset, filter, CELLS_WHITE)) {
+    if (filter & FILTER_EVACUATE)
+      reference = evacuate(tracer, segment_at(space, reference), reference);
+    else
+      push(tracer, reference);
+  }
+  mark_note_target(tracer, segment_at(space, reference));
+  return reference;
+}
+
+static void choose_fix(Tracer *tracer, bool tracking) {
+  Fix **fix = tracer->strong_fix ? &tracer->strong_fix : &tracer->scan.fix;
+  *fix = tracking ? fix_tracking : fix_marking;
+  tracer->scan.wanted = tracking ? FILTER_KNOWN : FILTER_WHITE;
+}
+
+static bool always_tracks(const Tracer *tracer) {
+  const weir_arena *arena = tracer->arena;
+  return tracer->reach != REACH_BESIDE && (arena->old.moving || arena->clock.flip != DAWN);
+}
+
+/* Scanning */
+
+static ARCH_NEVER_INLINE void mark_huge(Tracer *tracer, Segment *lead) {
+  Cells cells = cells_of(&tracer->arena->space, lead);
+  size_t size = lead->huge_size < SEGMENT_SIZE ? lead->huge_size : SEGMENT_SIZE;
+  if (!cells_set(cells.pairs, 0, size >> cells.shift, PLANE_MARK_SHARED)) return;
+  tracer->marked += lead->huge_size;
+  if (tracer->ephemerons)
+    ephemerons_release(tracer->ephemerons, cells.base + lead->pool->format.header_size);
+  grey_sections(tracer, lead);
+  tracer_scan_unit(tracer, lead, CELLS_OLD);
+}
+
+static ARCH_ALWAYS_INLINE void mark_object(Tracer *tracer, Segment *segment, char *object,
+                                           bool shared) {
+  if (ARCH_UNLIKELY(segment->huge_size)) {
+    mark_huge(tracer, segment);
+    return;
+  }
+  const weir_pool *pool = segment->pool;
+  size_t size = object_size(pool, object), shift = NARROW_CELL_SHIFT + pool->wide;
+  size_t offset = (uintptr_t)object - pool->format.header_size - tracer->scan.base;
+  if (!cells_set(tracer->cells[pool->wide], offset >> shift, size >> shift,
+                 shared ? PLANE_MARK_SHARED : PLANE_MARK))
+    return;
+  tracer->marked += size;
+  if (!shared && ARCH_UNLIKELY(tracer->ephemerons)) ephemerons_release(tracer->ephemerons, object);
+  if (!pool->format.scan) return;
+  tracer->unit = segment;
+  tracer->scan.data = pool->format.data;
+  pool->format.scan(&tracer->scan, object, object + size);
+}
+
+/* A unit with a reference that could not be fixed stays grey, for a pause to scan again. */
+static void note_blocked(Tracer *tracer) {
+  if (!tracer->blocked) return;
+  tracer->blocked = false;
+  weir_arena *arena = tracer->arena;
+  tracer->unit->blocked = true;
+  if (set_add(&arena->space, SET_RESCAN, tracer->unit))
+    atomic_fetch_add_explicit(&arena->old.rescans, 1, memory_order_relaxed);
+}
+
+static bool is_spent(Tracer *tracer) {
+  const weir_arena *arena = tracer->arena;
+  if ((tracer->quota && tracer->marked + tracer->scanned >= tracer->quota) ||
+      (tracer->gated && !team_gate_is_open(arena)) ||
+      (tracer->reach == REACH_HIDDEN && lock_is_wanted(&arena->heap_lock)) ||
+      (tracer->deadline_ns && arch_nanoseconds() >= tracer->deadline_ns))
+    tracer->spent = true;
+  return tracer->spent;
+}
+
+static void share(Tracer *tracer) {
+  size_t depth = (size_t)(tracer->top - tracer->stack);
+  if (depth < 2 || !team_is_hungry(tracer->arena)) return;
+  spill(tracer, depth / 2);
+  team_feed(tracer->arena);
+}
+
+static ARCH_ALWAYS_INLINE void drain_loop(Tracer *tracer, bool shared, bool guarded) {
+  Segment *segments = tracer->arena->space.segments;
+  bool paused = tracer->reach == REACH_ALL;
+  void *waiting[PREFETCH_DEPTH];
+  size_t in = 0, out = 0;
+  for (;;) {
+    while (in - out < PREFETCH_DEPTH && tracer->top != tracer->stack) {
+      void *object = *--tracer->top;
+      arch_prefetch(object);
+      waiting[in++ % PREFETCH_DEPTH] = object;
+    }
+    if (in == out) return;
+    if (ARCH_UNLIKELY(out % CHECK_INTERVAL == CHECK_INTERVAL - 1)) {
+      if (is_spent(tracer) && tracer->reach != REACH_HIT) break;
+      if (shared) share(tracer);
+    }
+    char *object = waiting[out++ % PREFETCH_DEPTH];
+    Segment *segment = &segments[((uintptr_t)object - tracer->scan.base) >> SEGMENT_SHIFT];
+    if (guarded && (!paused || segment->huge_size || protection_of(segment) >= PROTECT_WRITES) &&
+        !admit(tracer, segment)) {
+      mark_grey(tracer, object);
+      continue;
+    }
+    mark_object(tracer, segment, object, shared);
+    if (guarded) note_blocked(tracer);
+  }
+  while (out != in) push(tracer, waiting[out++ % PREFETCH_DEPTH]);
+}
+
+static void drain(Tracer *tracer) {
+  if (tracer->reach == REACH_BESIDE)
+    drain_loop(tracer, true, false);
+  else if (tracer->shared)
+    drain_loop(tracer, true, true);
+  else
+    drain_loop(tracer, false, true);
+}
+
+static void count_segment(Tracer *tracer, const Segment *unit) {
+  tracer->segments++;
+  if (tracer->reach != REACH_BESIDE && is_hidden(&unit->times, &tracer->arena->clock))
+    tracer->prescanned++;
+}
+
+static void rescan(Tracer *tracer, Segment *unit) {
+  count_segment(tracer, unit);
+  if (unit->pardoned) choose_fix(tracer, true);
+  tracer->verge = TIME_UNKNOWN;
+  tracer_scan_unit(tracer, unit, surviving_cells(&tracer->arena->space, unit));
+  if (unit->pardoned) {
+    unit->verge = tracer->verge;
+    choose_fix(tracer, always_tracks(tracer));
+  }
+  if (tracer->reach != REACH_BESIDE) unit->blocked = false;
+  /* Releases this unit's reads of the bitmaps to whoever starts marking. */
+  atomic_fetch_sub_explicit(&tracer->arena->old.rescans, 1, memory_order_release);
+  note_blocked(tracer);
+}
+
+static void take_nails(Tracer *tracer, Segment *segment) {
+  const Space *space = &tracer->arena->space;
+  count_segment(tracer, segment);
+  SetWord *nailboard = nailboard_of(space, segment);
+  if (segment != segment->lead) {
+    if (atomic_exchange_explicit(nailboard, 0, memory_order_seq_cst))
+      tracer_scan_unit(tracer, segment, CELLS_OLD);
+    note_blocked(tracer);
+    return;
+  }
+  /* Where neighbours move, an object must keep its nail until it has its mark. */
+  bool moving = *filter_of(space, segment) & FILTER_EVACUATE;
+  char *base = base_of(space, segment) + segment->pool->format.header_size % 8;
+  for (size_t word = NARROW_WORDS; word-- > 0;) {
+    uint64_t bits = atomic_load_explicit(&nailboard[word], memory_order_seq_cst);
+    if (!bits) continue;
+    if (!moving) bits = atomic_exchange_explicit(&nailboard[word], 0, memory_order_seq_cst);
+    while (bits) {
+      unsigned bit = arch_highest_bit(bits);
+      bits ^= (uint64_t)1 << bit;
+      char *object = base + ((word * 64 + bit) << NARROW_CELL_SHIFT);
+      if (moving) {
+        atomic_fetch_and_explicit(&nailboard[word], ~((uint64_t)1 << bit), memory_order_relaxed);
+        mark_object(tracer, segment, object, false);
+        note_blocked(tracer);
+      } else {
+        push(tracer, object);
+      }
+    }
+  }
+}
+
+/* Takes the next unit of a set that is within reach, going round from where the last was. */
+static Segment *take_job(Tracer *tracer, SetName set) {
+  const Space *space = &tracer->arena->space;
+  for (size_t from = tracer->next_job, end = SIZE_MAX;;) {
+    Segment *unit = set_next(space, set, from);
+    if (!unit && end == SIZE_MAX) {
+      from = 0;
+      end = tracer->next_job;
+      continue;
+    }
+    if (!unit || index_of(space, unit) >= end) return NULL;
+    from = index_of(space, unit) + 1;
+    if (tracer->reach == REACH_HIDDEN && set == SET_RESCAN && unit->blocked) continue;
+    if (admit(tracer, unit) && set_remove(space, set, unit)) {
+      tracer->next_job = from;
+      return unit;
+    }
+  }
+}
+
+static bool rescans_are_running(const Tracer *tracer) {
+  return tracer->shared &&
+         atomic_load_explicit(&tracer->arena->old.rescans, memory_order_acquire) > 0;
+}
+
+bool mark_run(Tracer *tracer) {
+  bool worked = false;
+  do {
+    Segment *unit = take_job(tracer, SET_RESCAN);
+    if (unit)
+      rescan(tracer, unit);
+    else if (rescans_are_running(tracer))
+      break;
+    else if (tracer->top != tracer->stack)
+      drain(tracer);
+    else if ((unit = take_job(tracer, SET_GREY)))
+      take_nails(tracer, unit);
+    else
+      break;
+    if (unit && !rescans_are_running(tracer)) drain(tracer);
+    worked = true;
+  } while (!is_spent(tracer));
+  return worked;
+}
+
+void mark_hit(Tracer *tracer) {
+  const Space *space = &tracer->arena->space;
+  Segment *first = &space->segments[index_of(space, tracer->hit_first)];
+  for (bool grey = true; grey;) {
+    grey = false;
+    for (Segment *unit = first; unit < tracer->hit_end; unit++) {
+      if (set_has(space, SET_RESCAN, unit) && admit(tracer, unit)) {
+        set_remove(space, SET_RESCAN, unit);
+        rescan(tracer, unit);
+        grey = true;
+      }
+      if (set_has(space, SET_GREY, unit) && admit(tracer, unit)) {
+        set_remove(space, SET_GREY, unit);
+        take_nails(tracer, unit);
+        grey = true;
+      }
+      drain(tracer);
+    }
+  }
+}
+
+/* To-space that this marker may not write is given up. */
+static void resume_evacuation(Tracer *tracer, Destination *destination) {
+  const weir_cursor *cursor = &destination->cursor;
+  for (unsigned i = 0; i < cursor->count; i++) {
+    const Segment *segment = cursor->segments[i];
+    if ((tracer->reach == REACH_HIDDEN && !is_within_reach(tracer, segment)) ||
+        !shield_expose(tracer->arena, segment, true)) {
+      destination_release(destination);
+      return;
+    }
+  }
+}
+
+void mark_begin(Tracer *tracer, Reach reach) {
+  weir_arena *arena = tracer->arena;
+  tracer_begin(tracer, TRACE_OLD, NULL, 0);
+  tracer->reach = reach;
+  choose_fix(tracer, always_tracks(tracer));
+  if (reach == REACH_BESIDE || !arena->old.moving) return;
+  tracer->checking = arena->options.verify;
+  FOR_EACH_LINK(link, &arena->pools)
+    resume_evacuation(tracer, &CONTAINER_OF(link, weir_pool, link)->evacuation);
+}
+
+void mark_end(Tracer *tracer) {
+  weir_arena *arena = tracer->arena;
+  spill(tracer, (size_t)(tracer->top - tracer->stack));
+  atomic_fetch_add_explicit(&arena->old.marked, tracer->marked, memory_order_relaxed);
+  atomic_fetch_add_explicit(&arena->old.segments, tracer->segments, memory_order_relaxed);
+  tracer->marked = tracer->scanned = tracer->segments = 0;
+  if (tracer->reach == REACH_BESIDE || !arena->old.moving) return;
+  FOR_EACH_LINK(link, &arena->pools)
+    destination_retire(&CONTAINER_OF(link, weir_pool, link)->evacuation);
+}
+
+bool mark_has_work(const weir_arena *arena) {
+  return !set_is_empty(&arena->space, SET_GREY) || !set_is_empty(&arena->space, SET_RESCAN);
+}

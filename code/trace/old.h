@@ -1,0 +1,47 @@
+/* The steps of an old collection. All need the heap lock and, but for the last three, a pause.
+ * Those that scan roots follow a young collection in the same pause, so nothing is young. */
+#ifndef WEIR_OLD_H
+#define WEIR_OLD_H
+
+#include "arena/pool.h"
+
+typedef enum Style {
+  STYLE_LATE,   /* mark beside a grey mutator */
+  STYLE_EARLY,  /* flip now, and hide what the roots do not refer to */
+  STYLE_AT_ONCE /* flip now; the caller finishes in this pause */
+} Style;
+
+typedef struct OldPlan {
+  const char *cause;
+  Style style;
+  bool full;     /* ignore pardons */
+  bool evacuate; /* not with STYLE_LATE */
+} OldPlan;
+
+/* When marking must stop. Zeros mean never. */
+typedef struct Budget {
+  uint64_t deadline_ns;
+  size_t bytes;
+} Budget;
+
+void old_start(weir_arena *arena, OldPlan plan, Budget budget);
+
+/* `rescanned` says that the young collection marked through the written units. */
+void old_flip_late(weir_arena *arena, bool rescanned, Budget budget);
+
+/* Marks within a budget. After the flip, ends the trace if that leaves nothing grey. */
+void old_mark(weir_arena *arena, Budget budget);
+
+/* After the flip: marks all that is left, and ends the trace. */
+void old_finish_trace(weir_arena *arena);
+
+/* For a read hit: leaves the units in [first, end) with nothing grey. May end the trace. */
+void old_blacken(weir_arena *arena, Segment *first, const Segment *end);
+
+/* Brings blacktimes up to date with the grey work. No marker may be running. */
+void old_settle(weir_arena *arena);
+void old_refresh_blacktime(weir_arena *arena, Segment *unit);
+
+void old_rescan(weir_arena *arena, Segment *unit);
+
+#endif

@@ -1,0 +1,100 @@
+/* The pacer decides when to collect and how much. It is pure: it sees only the numbers that it is
+ * told, so test/unit/pacer_test.c runs it on histories with no heap. Sizes are in bytes.
+ */
+#ifndef WEIR_PACER_H
+#define WEIR_PACER_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+typedef struct Pacer {
+  /* Goals and means */
+  double pause_ns, overhead;
+  size_t limit;    /* on objects; 0 for none */
+  bool background; /* other threads can mark */
+
+  /* The young generation */
+  bool generational;
+  bool probing; /* generations have just been turned on again, on trial */
+  size_t nursery;
+  double survival;          /* the recent share of a nursery that survives */
+  double peak_survival;     /* its decaying maximum */
+  double ns_per_survivor;   /* for each byte */
+  size_t off_for, off_left; /* the latest span of allocation without generations, and its rest */
+
+  /* The old generation */
+  size_t heap;      /* old objects, dead or alive, and the holes wasted among them */
+  size_t live;      /* at the latest collection */
+  size_t full_live; /* at the latest one that pardoned nothing */
+  size_t goal;      /* the size at which a collection should end */
+  size_t runway;    /* how much the heap is expected to grow during one */
+  size_t heap_at_start, work;
+  uint64_t started_ns, ended_ns, work_ns;
+  bool fragmented;
+} Pacer;
+
+void pacer_init(Pacer *pacer, double pause_seconds, double overhead, size_t limit, bool background,
+                uint64_t now_ns);
+
+/* After a change to the goals and means. */
+void pacer_retune(Pacer *pacer);
+
+/* The young generation */
+
+typedef struct Nursery {
+  size_t allocated;
+  size_t scannable;  /* the part that may hold references */
+  size_t remembered; /* old objects that a young collection would scan */
+  size_t hits;       /* of the write barrier */
+} Nursery;
+
+typedef enum YoungPlan {
+  PLAN_TRACE,
+  PLAN_PROMOTE,          /* all of it, untraced */
+  PLAN_PROMOTE_AND_WATCH /* and protect the old space, for generations are coming back */
+} YoungPlan;
+
+/* The most that the remembered set may hold, and the write hits that would fill it. */
+size_t pacer_remembered_allowance(const Pacer *pacer);
+size_t pacer_hit_allowance(const Pacer *pacer);
+
+YoungPlan pacer_plan_young(Pacer *pacer, const Nursery *nursery);
+void pacer_traced(Pacer *pacer, const Nursery *nursery, size_t survived, uint64_t pause_ns,
+                  uint64_t mutator_ns);
+void pacer_promoted(Pacer *pacer, size_t bytes);
+
+/* Memory outside the heap, or in manual pools, that the next collection may or may not free. */
+void pacer_grew(Pacer *pacer, ptrdiff_t bytes);
+
+/* The old generation */
+
+typedef enum OldCause {
+  CAUSE_NONE,
+  CAUSE_GROWTH,        /* it would otherwise end past the goal */
+  CAUSE_FRAGMENTATION, /* it should compact */
+  CAUSE_TIME           /* what was alive may have died, with nothing promoted since */
+} OldCause;
+
+OldCause pacer_old_cause(const Pacer *pacer, uint64_t now_ns);
+
+/* Whether half the room for growth is used, so that idle time is well spent on a collection. */
+bool pacer_old_is_near(const Pacer *pacer);
+
+/* Whether the next collection should ignore pardons. */
+bool pacer_is_pressed(const Pacer *pacer);
+
+void pacer_old_started(Pacer *pacer, size_t condemned, uint64_t now_ns);
+
+/* Whether marking has fallen behind, so that the allocating thread should help. */
+bool pacer_is_behind(const Pacer *pacer, size_t marked, uint64_t now_ns);
+
+/* Whether the heap is so far past the goal that allocation should wait for the collection. */
+bool pacer_is_overrun(const Pacer *pacer);
+
+void pacer_old_traced(Pacer *pacer, size_t live, bool full, uint64_t now_ns);
+
+/* `waste` is the free space that evacuation could recover. */
+void pacer_old_swept(Pacer *pacer, size_t waste, bool compacted);
+
+#endif

@@ -1,0 +1,352 @@
+#include "trace/schedule.h"
+
+#include "host/point.h"
+#include "observe/event.h"
+#include "shield/shield.h"
+#include "trace/mark.h"
+#include "trace/old.h"
+#include "trace/pause.h"
+#include "trace/sweep.h"
+#include "trace/team.h"
+#include "trace/young.h"
+
+/* One chore holds the heap lock for about 50 microseconds. */
+enum { SWEEP_BATCH = 128, TRIM_CALLS = 2, HIDDEN_SLICE_NS = 100000 };
+
+/* Rounds of cleaning before a late flip, each of which must shrink the written set by a third. */
+enum { MOST_ROUNDS = 3 };
+
+/* Marking gets this share of the pause goal; stopping, roots and protection get the rest. */
+#define MARKING_SHARE 0.7
+
+static bool tortures(const weir_arena *arena, unsigned flag) {
+  return arena->options.torture & flag;
+}
+
+/* Each check by the verifier reads the whole heap, so the steps grow with it. */
+size_t collector_torture_interval(const weir_arena *arena) {
+  if (!tortures(arena, WEIR_TORTURE_COLLECT | WEIR_TORTURE_FLIP)) return 0;
+  return 256 + arena->used / (arena->options.verify ? 32 : 512);
+}
+
+static Budget budget_from(const weir_arena *arena, uint64_t start_ns) {
+  if (tortures(arena, WEIR_TORTURE_FLIP))
+    return (Budget){.bytes = 2 * collector_torture_interval(arena)};
+  if (arena->step_deadline_ns) return (Budget){.deadline_ns = arena->step_deadline_ns};
+  return (Budget){.deadline_ns = start_ns + (uint64_t)(arena->pacer.pause_ns * MARKING_SHARE)};
+}
+
+/* Emptying the nursery */
+
+typedef enum Tracing { TRACE_IF_IT_PAYS, TRACE_ALWAYS } Tracing;
+
+/* Returns whether it traced. */
+static bool empty_nursery(weir_arena *arena, uint64_t start_ns, Tracing tracing) {
+  Pacer *pacer = &arena->pacer;
+  weir_statistics *statistics = &arena->statistics;
+  points_trap(arena);
+  Nursery nursery = {.allocated = arena->young_allocated,
+                     .scannable = arena->young_scannable,
+                     .hits = arena->shield.hits};
+  if (pacer->generational)
+    nursery.remembered = shield_written_bytes(arena, pacer_remembered_allowance(pacer));
+  bool forced = tracing == TRACE_ALWAYS || tortures(arena, WEIR_TORTURE_COLLECT);
+  YoungPlan plan = forced ? PLAN_TRACE : pacer_plan_young(pacer, &nursery);
+  size_t survived = nursery.allocated;
+  if (plan == PLAN_TRACE) {
+    survived = young_collect(arena);
+    shield_advance(arena, arena->clock.now + 1, WATCH_SCANNED);
+    uint64_t now = arch_nanoseconds();
+    if (forced)
+      pacer_promoted(pacer, survived);
+    else
+      pacer_traced(pacer, &nursery, survived, now - start_ns, start_ns - arena->young_ended_ns);
+    statistics->young_collections++;
+    statistics->young_during_old += is_tracing(arena);
+    statistics->young_pause_total_ns += now - start_ns;
+    event_emit(arena, WEIR_EVENT_YOUNG, "young", start_ns, nursery.allocated, survived);
+  } else {
+    young_promote_all(arena);
+    pacer_promoted(pacer, arena->young_claimed);
+    if (plan == PLAN_PROMOTE_AND_WATCH)
+      shield_advance(arena, arena->clock.now + 1, WATCH_UNSCANNED);
+    statistics->untraced_promotions++;
+  }
+  statistics->bytes_promoted += survived;
+  arena->young_claimed = arena->young_scannable = arena->young_allocated = 0;
+  FOR_EACH_LINK(link, &arena->pools) CONTAINER_OF(link, weir_pool, link)->young = 0;
+  arena->young_ended_ns = arch_nanoseconds();
+  return plan == PLAN_TRACE;
+}
+
+/* The kinds of pause */
+
+static void pause_young(weir_arena *arena, uint64_t start_ns, void *data) {
+  empty_nursery(arena, start_ns, data ? *(const Tracing *)data : TRACE_IF_IT_PAYS);
+}
+
+static OldPlan plan_for(const weir_arena *arena, const char *cause, bool full) {
+  bool early = arena->options.flip == WEIR_FLIP_EARLY || arena->pacer.fragmented ||
+               tortures(arena, WEIR_TORTURE_MOVE);
+  return (OldPlan){.cause = cause,
+                   .style = early ? STYLE_EARLY : STYLE_LATE,
+                   .full = full || arena->pacer.fragmented || pacer_is_pressed(&arena->pacer),
+                   .evacuate = early};
+}
+
+static void pause_start(weir_arena *arena, uint64_t start_ns, void *data) {
+  empty_nursery(arena, start_ns, TRACE_IF_IT_PAYS);
+  arena->pacer.background = arena->team.started > 0 && arena->concurrent;
+  old_start(arena, *(const OldPlan *)data, budget_from(arena, start_ns));
+}
+
+static void pause_slice(weir_arena *arena, uint64_t start_ns, void *data) {
+  (void)data;
+  if (is_tracing(arena)) old_mark(arena, budget_from(arena, start_ns));
+}
+
+/* Without generations, nothing has been marking through what the mutator wrote. If that is more
+ * than a flip could scan, it is protected and scanned beside the mutator, for as long as that
+ * gains. */
+static bool another_round_would_pay(weir_arena *arena) {
+  Collection *old = &arena->old;
+  size_t written = set_count(&arena->space, SET_WRITTEN) * SEGMENT_SIZE;
+  bool gained = old->rounds == 0 || written < old->written_at_round / 3 * 2;
+  if (old->rounds == 1) old->rounds_skipped = gained ? 0 : 1;
+  old->written_at_round = written;
+  if (written <= pacer_remembered_allowance(&arena->pacer) / 2) return false;
+  if (old->rounds == 0 && old->rounds_skipped % 8 != 0) {
+    old->rounds_skipped++; /* it failed lately */
+    return false;
+  }
+  return gained && old->rounds++ < MOST_ROUNDS && !pacer_is_overrun(&arena->pacer);
+}
+
+static void pause_flip(weir_arena *arena, uint64_t start_ns, void *data) {
+  (void)data;
+  bool traced = empty_nursery(arena, start_ns, TRACE_IF_IT_PAYS);
+  if (!traced && another_round_would_pay(arena))
+    shield_advance(arena, arena->clock.now + 1, WATCH_UNSCANNED);
+  else
+    old_flip_late(arena, traced, budget_from(arena, start_ns));
+}
+
+void collector_finish_in_pause(weir_arena *arena, uint64_t start_ns) {
+  bool traced = empty_nursery(arena, start_ns, TRACE_IF_IT_PAYS);
+  if (arena->old.phase == PHASE_MARKING) old_flip_late(arena, traced, (Budget){0});
+  if (is_flipped(arena)) old_finish_trace(arena);
+  sweep_some(arena, SIZE_MAX);
+}
+
+static void pause_finish(weir_arena *arena, uint64_t start_ns, void *data) {
+  (void)data;
+  collector_finish_in_pause(arena, start_ns);
+}
+
+static void pause_full(weir_arena *arena, uint64_t start_ns, void *data) {
+  OldPlan plan = *(const OldPlan *)data;
+  bool squeeze = plan.evacuate;
+  collector_finish_in_pause(arena, start_ns);
+  plan.evacuate = tortures(arena, WEIR_TORTURE_MOVE);
+  old_start(arena, plan, (Budget){0});
+  sweep_some(arena, SIZE_MAX);
+  /* Only now is it known which segments are sparse. */
+  if (arena->pacer.fragmented || (squeeze && arena->old.waste >= SEGMENT_SIZE)) {
+    plan.evacuate = true;
+    old_start(arena, plan, (Budget){0});
+    sweep_some(arena, SIZE_MAX);
+  }
+  collector_trim(arena, SIZE_MAX);
+}
+
+/* Chores */
+
+void collector_trim(weir_arena *arena, size_t calls) {
+  const Space *space = &arena->space;
+  const Pacer *pacer = &arena->pacer;
+  size_t in_use = space->in_use * SEGMENT_SIZE;
+  size_t keep =
+      (pacer->goal > in_use ? pacer->goal - in_use : 0) + pacer->goal / 8 + 2 * pacer->nursery;
+  double share = arena->spare_share;
+  if (share >= 0 && share < 1) { /* spare <= share x (spare + the rest) */
+    double most = (double)(space_committed(space) - space_spare(space)) * share / (1 - share);
+    if (most < (double)keep) keep = (size_t)most;
+  }
+  arena->trimming = space_trim(arena, keep, calls);
+}
+
+static bool do_chore(weir_arena *arena) {
+  if (sweep_some(arena, SWEEP_BATCH)) return true;
+  if (!arena->trimming) return false;
+  collector_trim(arena, TRIM_CALLS);
+  return true;
+}
+
+static bool has_hidden_work(const weir_arena *arena) {
+  return is_flipped(arena) && arena->clock.flip != DAWN && !arena->old.hidden_done &&
+         arena->team.started > 0;
+}
+
+bool collector_has_background_chore(const weir_arena *arena) {
+  return !arena->parked &&
+         (has_hidden_work(arena) || arena->old.phase == PHASE_SWEEPING || arena->trimming);
+}
+
+bool collector_background_chore(weir_arena *arena) {
+  if (!collector_has_background_chore(arena)) return false;
+  if (!has_hidden_work(arena)) return do_chore(arena);
+  Tracer *tracer = arena->tracer;
+  mark_begin(tracer, REACH_HIDDEN);
+  tracer->deadline_ns = arch_nanoseconds() + HIDDEN_SLICE_NS;
+  arena->old.hidden_done = !mark_run(tracer);
+  atomic_fetch_add_explicit(&arena->team.marked, tracer->marked, memory_order_relaxed);
+  mark_end(tracer);
+  tracer_flush(tracer);
+  old_settle(arena);
+  pause_sync(arena);
+  return true;
+}
+
+/* Deciding */
+
+typedef enum Action { DO_NOTHING, DO_YOUNG, DO_START, DO_ASSIST, DO_SLICE, DO_FLIP } Action;
+
+typedef enum Urgency {
+  WHEN_DUE,
+  WHILE_IDLE, /* the host has time to spare */
+  OVERRUN     /* allocation must wait */
+} Urgency;
+
+static Action old_action(const weir_arena *arena, Urgency urgency) {
+  const Pacer *pacer = &arena->pacer;
+  uint64_t now = arch_nanoseconds();
+  bool torture = tortures(arena, WEIR_TORTURE_FLIP), eager = torture || urgency != WHEN_DUE;
+  if (arena->old.phase == PHASE_SWEEPING) return DO_NOTHING;
+  if (arena->old.phase == PHASE_IDLE)
+    return torture || pacer_old_cause(pacer, now) != CAUSE_NONE ||
+                   (urgency == WHILE_IDLE && pacer_old_is_near(pacer))
+               ? DO_START
+               : DO_NOTHING;
+  /* The mutator gets at least as long as the last pause took. */
+  if (!eager && now - arena->resumed_ns < arena->paused_ns) return DO_NOTHING;
+  bool behind =
+      eager ||
+      pacer_is_behind(pacer, atomic_load_explicit(&arena->old.marked, memory_order_relaxed), now);
+  if (is_flipped(arena)) return behind || !has_hidden_work(arena) ? DO_SLICE : DO_NOTHING;
+  if (!team_is_marking(arena) && !mark_has_work(arena)) return DO_FLIP;
+  if (!behind) return DO_NOTHING;
+  return team_gate_is_open(arena) && !torture ? DO_ASSIST : DO_SLICE;
+}
+
+static bool young_is_due(const weir_arena *arena) {
+  if (tortures(arena, WEIR_TORTURE_COLLECT)) return !set_is_empty(&arena->space, SET_YOUNG);
+  return arena->young_claimed >= arena->pacer.nursery;
+}
+
+bool collector_check(weir_arena *arena) {
+  if (arena->parked) return false;
+  do_chore(arena);
+  return young_is_due(arena) || old_action(arena, WHEN_DUE) != DO_NOTHING ||
+         (is_tracing(arena) && pacer_is_overrun(&arena->pacer));
+}
+
+static const char *cause_name(OldCause cause) {
+  switch (cause) {
+  case CAUSE_GROWTH: return "growth";
+  case CAUSE_FRAGMENTATION: return "fragmentation";
+  case CAUSE_TIME: return "time";
+  case CAUSE_NONE: break;
+  }
+  return "spare time";
+}
+
+static void start(weir_arena *arena, bool requested) {
+  team_start(arena);
+  heap_lock(arena);
+  OldCause cause = pacer_old_cause(&arena->pacer, arch_nanoseconds());
+  OldPlan plan = plan_for(arena, requested ? "request" : cause_name(cause), requested);
+  heap_unlock(arena);
+  pause_run(arena, "start", pause_start, &plan);
+}
+
+static void assist(weir_arena *arena) {
+  uint64_t start_ns = arch_nanoseconds();
+  team_assist(arena, budget_from(arena, start_ns).deadline_ns);
+  heap_lock(arena);
+  pause_record(arena, start_ns, "assist");
+  heap_unlock(arena);
+}
+
+static void act(weir_arena *arena, Action action) {
+  switch (action) {
+  case DO_YOUNG: pause_run(arena, "young", pause_young, NULL); break;
+  case DO_START: start(arena, false); break;
+  case DO_ASSIST: assist(arena); break;
+  case DO_SLICE: pause_run(arena, "mark", pause_slice, NULL); break;
+  case DO_FLIP: pause_run(arena, "flip", pause_flip, NULL); break;
+  case DO_NOTHING: break;
+  }
+}
+
+void collector_poll(weir_arena *arena, size_t size) {
+  for (bool first = true; !arena->parked; first = false) {
+    heap_lock(arena);
+    bool overrun = is_tracing(arena) && pacer_is_overrun(&arena->pacer);
+    /* Otherwise one pause is enough: the next poll is near. */
+    bool hurried = size > arena->pacer.nursery / 4 || arena->options.torture;
+    if (hurried) sweep_some(arena, size / SEGMENT_SIZE * SWEEP_BATCH);
+    Action action =
+        first && young_is_due(arena) ? DO_YOUNG : old_action(arena, overrun ? OVERRUN : WHEN_DUE);
+    heap_unlock(arena);
+    act(arena, action);
+    if (action == DO_NOTHING || !(overrun || (hurried && action == DO_YOUNG))) return;
+  }
+}
+
+bool collector_step(weir_arena *arena, uint64_t deadline_ns) {
+  arena->step_deadline_ns = deadline_ns;
+  bool more = true;
+  for (bool first = true; more && (first || arch_nanoseconds() < deadline_ns); first = false) {
+    heap_lock(arena);
+    Action action = DO_NOTHING;
+    bool worked = do_chore(arena);
+    if (arena->old.phase == PHASE_SWEEPING && !worked)
+      action = DO_YOUNG;
+    else if (is_tracing(arena) || (first && !worked))
+      action = old_action(arena, WHILE_IDLE);
+    heap_unlock(arena);
+    act(arena, action);
+    heap_lock(arena);
+    more = arena->old.phase != PHASE_IDLE || arena->trimming;
+    heap_unlock(arena);
+    if (tortures(arena, WEIR_TORTURE_FLIP)) break;
+  }
+  arena->step_deadline_ns = 0;
+  return more;
+}
+
+void collector_young(weir_arena *arena) {
+  Tracing tracing = TRACE_ALWAYS;
+  pause_run(arena, "young", pause_young, &tracing);
+}
+
+static Phase current_phase(weir_arena *arena) {
+  heap_lock(arena);
+  Phase phase = arena->old.phase;
+  heap_unlock(arena);
+  return phase;
+}
+
+void collector_finish(weir_arena *arena) {
+  if (current_phase(arena) != PHASE_IDLE) pause_run(arena, "finish", pause_finish, NULL);
+}
+
+void collector_start(weir_arena *arena) {
+  if (current_phase(arena) == PHASE_SWEEPING) collector_finish(arena);
+  if (current_phase(arena) == PHASE_IDLE) start(arena, true);
+}
+
+void collector_full(weir_arena *arena, const char *cause, bool squeeze) {
+  OldPlan plan = {.cause = cause, .style = STYLE_AT_ONCE, .full = true, .evacuate = squeeze};
+  pause_run(arena, "full", pause_full, &plan);
+}

@@ -1,0 +1,14 @@
+/* Sweeping, which reads only bitmaps, and pardoning. Both need the heap lock, and no pause. */
+#ifndef WEIR_SWEEP_H
+#define WEIR_SWEEP_H
+
+#include "arena/pool.h"
+
+/* Sweeps a segment that a finished trace condemned, and does not file it. */
+void sweep_if_due(weir_arena *arena, Segment *lead);
+
+/* Sweeps and files up to `count` segments, and ends the collection after the last. False if there
+ * was nothing to do: young segments wait for the next young collection. */
+bool sweep_some(weir_arena *arena, size_t count);
+
+#endif

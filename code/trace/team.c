@@ -1,0 +1,199 @@
+/* A background thread does one of three things:
+ *
+ * - marks, with no lock, while the *gate* is open: beside the host before a flip, or in a pause;
+ * - does chores under the heap lock, a moment at a time: scans hidden segments, sweeps, trims;
+ * - sleeps on `wake`.
+ *
+ * A marker adds itself to `inside` and then reads the gate. A pause closes the gate and then waits
+ * for `inside` to be zero. All four are sequentially consistent, so one side sees the other, and
+ * they order everything else that markers and pauses touch.
+ */
+#include "trace/team.h"
+
+#include <stdlib.h>
+
+#include "observe/event.h"
+#include "trace/mark.h"
+#include "trace/schedule.h"
+
+/* The last marker out reads the gate relaxed, and may miss that it has to wake the pause. */
+enum { PARK_RECHECK_NS = 200000 };
+
+struct Worker {
+  weir_arena *arena;
+  Tracer *tracer;
+  ArchWorker *thread;
+};
+
+static void wake(Team *team) {
+  atomic_fetch_add_explicit(&team->wake, 1, memory_order_seq_cst);
+  if (atomic_load_explicit(&team->sleepers, memory_order_seq_cst)) arch_wake(&team->wake, true);
+}
+
+void team_feed(weir_arena *arena) {
+  atomic_store_explicit(&arena->team.hungry, false, memory_order_relaxed);
+  wake(&arena->team);
+}
+
+static bool mark_inside(weir_arena *arena, Tracer *tracer, uint64_t deadline_ns) {
+  Team *team = &arena->team;
+  bool worked = false;
+  atomic_fetch_add_explicit(&team->inside, 1, memory_order_seq_cst);
+  Gate gate = (Gate)atomic_load_explicit(&team->gate, memory_order_seq_cst);
+  if (gate != GATE_CLOSED) {
+    running_collector = arena;
+    mark_begin(tracer, gate == GATE_PAUSE ? REACH_ALL : REACH_BESIDE);
+    tracer->shared = tracer->gated = true;
+    tracer->deadline_ns = gate == GATE_PAUSE ? team->deadline_ns : deadline_ns;
+    worked =
+        (gate != GATE_PAUSE || !tracer->deadline_ns || arch_nanoseconds() < tracer->deadline_ns) &&
+        mark_run(tracer);
+    if (tracer != arena->assistant)
+      atomic_fetch_add_explicit(&team->marked, tracer->marked, memory_order_relaxed);
+    mark_end(tracer);
+    running_collector = NULL;
+  }
+  if (atomic_fetch_sub_explicit(&team->inside, 1, memory_order_seq_cst) == 1 &&
+      !team_gate_is_open(arena))
+    arch_wake(&team->inside, false);
+  return worked;
+}
+
+static bool do_chore(weir_arena *arena) {
+  Team *team = &arena->team;
+  if (!atomic_load_explicit(&team->chores, memory_order_relaxed)) return false;
+  for (unsigned turns = 0; lock_is_wanted(&arena->heap_lock);) spin_once(&turns);
+  heap_lock_masked(arena);
+  bool worked = collector_background_chore(arena);
+  if (!worked) atomic_store_explicit(&team->chores, false, memory_order_relaxed);
+  heap_unlock_masked(arena);
+  return worked;
+}
+
+/* Works until there is nothing left. In a pause, waiting for work beats sleeping. */
+static bool work(const Worker *worker) {
+  weir_arena *arena = worker->arena;
+  Team *team = &arena->team;
+  bool worked = false;
+  for (unsigned turns = 0;;) {
+    if ((team_gate_is_open(arena) && mark_has_work(arena) &&
+         mark_inside(arena, worker->tracer, 0)) ||
+        (!team_gate_is_open(arena) && do_chore(arena))) {
+      worked = true;
+      turns = 0;
+      continue;
+    }
+    if (team_gate_is_open(arena)) atomic_store_explicit(&team->hungry, true, memory_order_relaxed);
+    if (atomic_load_explicit(&team->gate, memory_order_relaxed) != GATE_PAUSE) return worked;
+    spin_once(&turns);
+  }
+}
+
+static void run_worker(void *data) {
+  const Worker *worker = data;
+  Team *team = &worker->arena->team;
+  for (;;) {
+    uint32_t seen = atomic_load_explicit(&team->wake, memory_order_seq_cst);
+    if (atomic_load_explicit(&team->quit, memory_order_relaxed)) return;
+    uint64_t start = arch_nanoseconds();
+    if (work(worker)) {
+      atomic_fetch_add_explicit(&team->busy_ns, arch_nanoseconds() - start, memory_order_relaxed);
+      event_emit_unlocked(worker->arena, WEIR_EVENT_BACKGROUND, "background", start);
+    }
+    atomic_fetch_add_explicit(&team->sleepers, 1, memory_order_seq_cst);
+    arch_wait(&team->wake, seen, ARCH_FOREVER);
+    atomic_fetch_sub_explicit(&team->sleepers, 1, memory_order_relaxed);
+  }
+}
+
+void team_start(weir_arena *arena) {
+  Team *team = &arena->team;
+  if (team->workers || team->wanted == 0) return;
+  team->workers = calloc(team->wanted, sizeof *team->workers);
+  if (!arena->assistant) arena->assistant = tracer_create(arena);
+  unsigned started = 0;
+  for (; team->workers && arena->assistant && started < team->wanted; started++) {
+    Worker *worker = &team->workers[started];
+    *worker = (Worker){.arena = arena, .tracer = tracer_create(arena)};
+    if (worker->tracer) worker->thread = arch_worker_start(run_worker, worker);
+    if (worker->thread) continue;
+    tracer_destroy(worker->tracer);
+    break;
+  }
+  heap_lock(arena);
+  team->started = started;
+  heap_unlock(arena);
+}
+
+void team_end(weir_arena *arena) {
+  Team *team = &arena->team;
+  atomic_store_explicit(&team->quit, true, memory_order_relaxed);
+  wake(team);
+  for (unsigned i = 0; i < team->started; i++) {
+    arch_worker_join(team->workers[i].thread);
+    tracer_destroy(team->workers[i].tracer);
+  }
+  free(team->workers);
+  tracer_destroy(arena->assistant);
+}
+
+void team_park(weir_arena *arena) {
+  Team *team = &arena->team;
+  atomic_store_explicit(&team->gate, GATE_CLOSED, memory_order_seq_cst);
+  for (unsigned turns = 0;; turns++) {
+    uint32_t inside = atomic_load_explicit(&team->inside, memory_order_seq_cst);
+    if (inside == 0) return;
+    if (turns < SPIN_TURNS)
+      arch_relax();
+    else
+      arch_wait(&team->inside, inside, PARK_RECHECK_NS);
+  }
+}
+
+void team_resume(weir_arena *arena) {
+  Team *team = &arena->team;
+  if (team->started == 0 || arena->parked) return;
+  if (arena->old.phase == PHASE_MARKING) {
+    if (!arena->concurrent) return;
+    atomic_store_explicit(&team->gate, GATE_BESIDE, memory_order_seq_cst);
+    if (mark_has_work(arena)) team_feed(arena);
+  } else if (collector_has_background_chore(arena)) {
+    atomic_store_explicit(&team->chores, true, memory_order_relaxed);
+    wake(team);
+  }
+}
+
+void team_mark_in_pause(weir_arena *arena, Tracer *tracer) {
+  Team *team = &arena->team;
+  tracer->shared = true;
+  team->deadline_ns = tracer->deadline_ns;
+  atomic_store_explicit(&team->gate, GATE_PAUSE, memory_order_seq_cst);
+  team_feed(arena);
+  for (unsigned turns = 0; !tracer->spent;) {
+    if (mark_run(tracer)) continue;
+    mark_end(tracer);
+    if (!team_is_marking(arena) && !mark_has_work(arena)) break;
+    if (tracer->deadline_ns && arch_nanoseconds() >= tracer->deadline_ns) break;
+    atomic_store_explicit(&team->hungry, true, memory_order_relaxed);
+    spin_once(&turns);
+  }
+  team_park(arena);
+}
+
+/* A handler that faulted here could wait for a pause that is waiting for this marker. */
+bool team_assist(weir_arena *arena, uint64_t deadline_ns) {
+  ArchSignals signals;
+  arch_signals_block(&signals);
+  bool worked = false;
+  for (unsigned turns = 0; team_gate_is_open(arena) && arch_nanoseconds() < deadline_ns;) {
+    if (mark_has_work(arena))
+      worked |= mark_inside(arena, arena->assistant, deadline_ns);
+    else if (!team_is_marking(arena))
+      break;
+    atomic_store_explicit(&arena->team.hungry, true, memory_order_relaxed);
+    spin_once(&turns);
+  }
+  team_feed(arena);
+  arch_signals_restore(&signals);
+  return worked;
+}

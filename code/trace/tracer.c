@@ -1,0 +1,106 @@
+#include "trace/tracer.h"
+
+#include <stdlib.h>
+
+Tracer *tracer_create(weir_arena *arena) {
+  Tracer *tracer = malloc(sizeof *tracer);
+  void **stack = malloc(STACK_ENTRIES * sizeof *stack);
+  if (!tracer || !stack) {
+    free(tracer);
+    free(stack);
+    return NULL;
+  }
+  *tracer = (Tracer){.arena = arena, .stack = stack};
+  return tracer;
+}
+
+void tracer_destroy(Tracer *tracer) {
+  if (tracer) free(tracer->stack);
+  free(tracer);
+}
+
+static Tracer blank_tracer(weir_arena *arena, TraceKind kind, Fix *fix, unsigned wanted) {
+  const Space *space = &arena->space;
+  return (Tracer){.scan = {.base = (uintptr_t)space->base,
+                           .size = space->capacity * SEGMENT_SIZE,
+                           .filter = space->filter,
+                           .wanted = wanted,
+                           .fix = fix},
+                  .cells = {space->cells[0], space->cells[1]},
+                  .arena = arena,
+                  .kind = kind,
+                  .oldtime = TIME_UNKNOWN};
+}
+
+void tracer_begin(Tracer *tracer, TraceKind kind, Fix *fix, unsigned wanted) {
+  Tracer fresh = blank_tracer(tracer->arena, kind, fix, wanted);
+  fresh.top = fresh.stack = tracer->stack;
+  fresh.stack_limit = tracer->stack + STACK_ENTRIES;
+  fresh.next_job = tracer->next_job;
+  *tracer = fresh;
+}
+
+static void *fix_inspecting(weir_scan *scan, void *reference) {
+  tracer_of(scan)->inspect(tracer_of(scan), reference, STRENGTH_EXACT);
+  return reference;
+}
+
+Tracer tracer_for_inspection(weir_arena *arena, Inspector *inspect, void *inspection) {
+  const Space *space = &arena->space;
+  for (size_t i = 0, end = space_frontier(space); i < end; i++)
+    space->filter[i] |= FILTER_INSPECTED;
+  Tracer tracer = blank_tracer(arena, TRACE_INSPECT, fix_inspecting, FILTER_INSPECTED);
+  tracer.inspect = inspect;
+  tracer.inspection = inspection;
+  return tracer;
+}
+
+void tracer_flush(Tracer *tracer) {
+  weir_statistics *statistics = &tracer->arena->statistics;
+  statistics->bytes_copied += tracer->copied;
+  statistics->bytes_nailed += tracer->nailed;
+  statistics->segments_prescanned += tracer->prescanned;
+  statistics->ephemerons_visited += tracer->ephemerons_visited;
+  tracer->copied = tracer->nailed = tracer->prescanned = tracer->ephemerons_visited = 0;
+}
+
+static void scan_huge(Tracer *tracer, const Segment *unit) {
+  const Space *space = &tracer->arena->space;
+  const weir_format *format = &unit->pool->format;
+  char *start = base_of(space, unit->lead), *object = start + format->header_size;
+  if (!is_sectioned(unit)) {
+    format->scan(&tracer->scan, object, object + unit->huge_size);
+    tracer->scanned += unit->huge_size;
+    return;
+  }
+  char *from = base_of(space, unit), *end = start + unit->huge_size;
+  format->scan_part(&tracer->scan, object, from,
+                    end - from > (ptrdiff_t)SEGMENT_SIZE ? from + SEGMENT_SIZE : end);
+  tracer->scanned += SEGMENT_SIZE;
+}
+
+static ARCH_ALWAYS_INLINE void scan_runs(Tracer *tracer, const weir_format *format,
+                                         const Cells *cells, CellClass which) {
+  weir_range run;
+  for (size_t cell = 0; cells_next_run(cells, &cell, which, &run);) {
+    format->scan(&tracer->scan, run.base + format->header_size, run.limit + format->header_size);
+    tracer->scanned += (size_t)(run.limit - run.base);
+  }
+}
+
+void tracer_scan_unit(Tracer *tracer, Segment *unit, CellClass which) {
+  const weir_format *format = &unit->pool->format;
+  if (!format->scan) return;
+  tracer->unit = unit;
+  tracer->scan.data = format->data;
+  Cells cells = cells_of(&tracer->arena->space, unit->lead);
+  if (unit->huge_size) {
+    if (cell_is(cells.pairs, 0, which)) scan_huge(tracer, unit);
+  } else if (which == CELLS_BLACK) {
+    scan_runs(tracer, format, &cells, CELLS_BLACK);
+  } else if (which == CELLS_OLD) {
+    scan_runs(tracer, format, &cells, CELLS_OLD);
+  } else {
+    scan_runs(tracer, format, &cells, which);
+  }
+}

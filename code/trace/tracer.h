@@ -1,0 +1,146 @@
+/* A tracer is one thread's state for scanning: the weir_scan that formats see, and a work stack. */
+#ifndef WEIR_TRACER_H
+#define WEIR_TRACER_H
+
+#include "arena/pool.h"
+
+typedef enum TraceKind {
+  TRACE_YOUNG,
+  TRACE_OLD,
+  TRACE_INSPECT /* reports references to a callback, and changes nothing */
+} TraceKind;
+
+/* A trace passes through these in order. See weak.c. */
+typedef enum Stage { STAGE_STRONG, STAGE_EPHEMERONS, STAGE_CLEAR } Stage;
+
+/* Which segments a marker may look into. */
+typedef enum Reach {
+  REACH_ALL,    /* the world is stopped */
+  REACH_BESIDE, /* all, before a flip, since every format is concurrent */
+  REACH_HIDDEN, /* after a flip, while the host runs */
+  REACH_HIT     /* those that a read hit needs, and open ones while time lasts */
+} Reach;
+
+typedef enum Strength {
+  STRENGTH_EXACT,
+  STRENGTH_AMBIGUOUS, /* any address inside the object */
+  STRENGTH_WEAK,
+  STRENGTH_EPHEMERAL /* the value of an ephemeron whose key is tracer->key */
+} Strength;
+
+typedef void *Fix(weir_scan *scan, void *reference);
+typedef void Inspector(Tracer *tracer, void *reference, Strength strength);
+typedef struct Ephemerons Ephemerons;
+
+/* Deep enough for one section of a large array, so that overflow is rare. */
+enum { STACK_ENTRIES = 1 << 15 };
+
+struct Tracer {
+  weir_scan scan;
+  ArchBitPair *cells[2];
+  void **top, **stack_limit;
+  void **stack;
+  weir_arena *arena;
+  TraceKind kind;
+  Stage stage;
+  Segment *unit;   /* being scanned; NULL for roots */
+  weir_root *root; /* being scanned, if it is one of the host's */
+  Time oldtime;    /* the root being scanned refers to nothing newer; else TIME_UNKNOWN */
+  bool nailing;    /* ambiguous roots are being gathered on the nailboards */
+  bool shading;    /* a young collection is marking for an old one too */
+  bool shared;     /* other threads set mark bits meanwhile */
+  bool checking;   /* the verifier is on */
+  bool blocked;    /* the unit being scanned has a reference that only a pause can fix */
+  bool weak_roots; /* a root holds a weak reference that is not settled */
+  bool met_ephemerons;
+
+  Reach reach;
+  const Segment *hit_first, *hit_end;
+  uint64_t deadline_ns; /* 0 for none */
+  size_t quota;         /* bytes to mark before stopping; 0 for any */
+  bool gated;           /* stops when the team's gate closes */
+  bool spent;           /* it has met one of those three */
+  size_t next_job;      /* the index at which to look for grey segments */
+  Time verge;
+
+  Fix *strong_fix; /* behind the ephemeron stage's own */
+  Ephemerons *ephemerons;
+  Inspector *inspect;
+  void *inspection, *key;
+
+  /* Added to the statistics by tracer_flush */
+  size_t marked, copied, nailed, survived, scanned, segments, prescanned, ephemerons_visited;
+};
+
+Tracer *tracer_create(weir_arena *arena);
+void tracer_destroy(Tracer *tracer);
+
+void tracer_begin(Tracer *tracer, TraceKind kind, Fix *fix, unsigned wanted);
+
+/* A tracer with no stack, which hands every reference into the arena to `inspect`. */
+Tracer tracer_for_inspection(weir_arena *arena, Inspector *inspect, void *inspection);
+
+/* Needs the heap lock. */
+void tracer_flush(Tracer *tracer);
+
+static inline Tracer *tracer_of(weir_scan *scan) { return CONTAINER_OF(scan, Tracer, scan); }
+
+/* Scans a unit's objects of one class. The unit must be exposed. */
+void tracer_scan_unit(Tracer *tracer, Segment *unit, CellClass which);
+
+/* The class of a unit's objects that the running old collection takes as alive. */
+static inline CellClass surviving_cells(const Space *space, const Segment *unit) {
+  return *filter_of(space, unit) & FILTER_WHITE ? CELLS_BLACK : CELLS_OLD;
+}
+
+/* The state of the object at an address whose segment has these filter bits. */
+static ARCH_ALWAYS_INLINE bool object_is(const Tracer *tracer, size_t offset, unsigned filter,
+                                         CellClass which) {
+  unsigned wide = filter & FILTER_WIDE;
+  return cell_is(tracer->cells[wide], offset >> (NARROW_CELL_SHIFT + wide), which);
+}
+
+/* The nailboard has a bit for each object that is grey but on no stack, at the object's address. */
+
+static inline SetWord *nailboard_of(const Space *space, const Segment *segment) {
+  return &space->nailboard[index_of(space, segment) * NARROW_WORDS];
+}
+
+static inline bool nail_test(const Space *space, const void *address) {
+  size_t nail = offset_of(space, address) >> NARROW_CELL_SHIFT;
+  return atomic_load_explicit(&space->nailboard[nail / 64], memory_order_relaxed) >> nail % 64 & 1;
+}
+
+/* Sequentially consistent when shared: see arena/set.h. */
+static inline void nail_set(const Space *space, const void *address, bool shared) {
+  size_t nail = offset_of(space, address) >> NARROW_CELL_SHIFT;
+  SetWord *word = &space->nailboard[nail / 64];
+  uint64_t bit = (uint64_t)1 << nail % 64;
+  if (shared)
+    atomic_fetch_or_explicit(word, bit, memory_order_seq_cst);
+  else
+    atomic_store_explicit(word, atomic_load_explicit(word, memory_order_relaxed) | bit,
+                          memory_order_relaxed);
+}
+
+/* ambiguous.c */
+
+/* Scans every root: the ambiguous ones first, since nothing may have moved yet. */
+void tracer_scan_roots(Tracer *tracer);
+
+/* The memory of the object that contains an address, if any; the segment must be readable. */
+bool object_containing(const Space *space, const void *address, weir_range *memory);
+
+/* weak.c */
+
+/* The object's address if this trace has reached it or does not condemn it, else NULL. */
+void *tracer_survivor(const Tracer *tracer, void *reference);
+
+/* Readies the values that wait for this key. A marker calls it when it sets the key's mark. */
+void ephemerons_release(Ephemerons *table, const void *key);
+
+/* With the strong trace done and the world stopped: resolves ephemerons, and clears the weak
+ * references to what is dead. `drain` traces from whatever has been fixed since. */
+void weak_finish(Tracer *tracer, void (*drain)(Tracer *tracer));
+
+#endif

@@ -1,0 +1,202 @@
+/* Every survivor of a young collection becomes old, so afterwards nothing refers to a young object.
+ *
+ * While an old collection is marking, the same scans shade what they find: survivors become black,
+ * and the remembered set, which is what the grey mutator wrote, is marked through again.
+ */
+#include "trace/young.h"
+
+#include <string.h>
+
+#include "shield/shield.h"
+#include "trace/mark.h"
+#include "trace/sweep.h"
+#include "trace/verify.h"
+
+/* Adjacent survivors are scanned in one call up to this size. Beyond it the order would turn from
+ * depth first to breadth first, and scatter each object's children. */
+enum { RANGE_SIZE = 512 };
+
+static ARCH_NEVER_INLINE void overflow(Tracer *tracer, const char *start) {
+  const Space *space = &tracer->arena->space;
+  const Segment *lead = segment_at(space, start);
+  for (const Segment *unit = lead; unit < lead + block_length(lead); unit += unit_length(unit))
+    set_add(space, SET_OVERFLOW, unit);
+}
+
+/* The stack holds pairs: the start and end of survivors' memory. */
+static ARCH_ALWAYS_INLINE void push_range(Tracer *tracer, char *start, char *end) {
+  void **top = tracer->top;
+  if (top != tracer->stack && top[-1] == start && (size_t)(end - (char *)top[-2]) <= RANGE_SIZE &&
+      (uintptr_t)start % SEGMENT_SIZE != 0) {
+    top[-1] = end;
+  } else if (ARCH_UNLIKELY(top == tracer->stack_limit)) {
+    overflow(tracer, start);
+  } else {
+    top[0] = start;
+    top[1] = end;
+    tracer->top = top + 2;
+  }
+}
+
+void young_keep_in_place(Tracer *tracer, Segment *segment, weir_range memory) {
+  const weir_pool *pool = segment->pool;
+  size_t size = (size_t)(memory.limit - memory.base), shift = NARROW_CELL_SHIFT + pool->wide;
+  cells_set(tracer->cells[pool->wide], ((uintptr_t)memory.base - tracer->scan.base) >> shift,
+            (size < SEGMENT_SIZE ? size : SEGMENT_SIZE) >> shift, PLANE_BLOCK);
+  tracer->survived += size;
+  if (pool->format.scan) push_range(tracer, memory.base, memory.limit);
+}
+
+static ARCH_NEVER_INLINE void *keep_object(Tracer *tracer, Segment *segment, char *object) {
+  char *start = object - segment->pool->format.header_size;
+  size_t size = segment->huge_size ? segment->huge_size : object_size(segment->pool, object);
+  young_keep_in_place(tracer, segment, (weir_range){start, start + size});
+  return object;
+}
+
+static ARCH_ALWAYS_INLINE void *promote(Tracer *tracer, Segment *segment, char *object) {
+  weir_pool *pool = segment->pool;
+  char *moved = pool->format.forwarded(object);
+  if (moved) return moved;
+  size_t size = object_size(pool, object);
+  char *memory = destination_take(&pool->promotion, size);
+  if (ARCH_UNLIKELY(!memory)) { /* out of memory: it stays where it is */
+    tracer->nailed += size;
+    return keep_object(tracer, segment, object);
+  }
+  moved = object_move(tracer, pool, object, memory, size);
+  if (pool->format.scan) push_range(tracer, memory, memory + size);
+  return moved;
+}
+
+static void *fix_young(weir_scan *scan, void *reference) {
+  Tracer *tracer = tracer_of(scan);
+  size_t offset = (uintptr_t)reference - scan->base;
+  unsigned filter = scan->filter[offset >> SEGMENT_SHIFT];
+  if (object_is(tracer, offset, filter, CELLS_YOUNG)) {
+    Segment *segment = &tracer->arena->space.segments[offset >> SEGMENT_SHIFT];
+    return filter & FILTER_COPY ? promote(tracer, segment, reference)
+                                : keep_object(tracer, segment, reference);
+  }
+  if (filter & scan->wanted & FILTER_WHITE && object_is(tracer, offset, filter, CELLS_WHITE))
+    mark_grey(tracer, reference);
+  return reference;
+}
+
+static void set_shading(Tracer *tracer, bool shading) {
+  tracer->shading = shading;
+  tracer->scan.wanted = shading ? FILTER_YOUNG | FILTER_WHITE : FILTER_YOUNG;
+}
+
+static void drain_stack(Tracer *tracer) {
+  const Space *space = &tracer->arena->space;
+  while (tracer->top != tracer->stack) {
+    tracer->top -= 2;
+    char *start = tracer->top[0], *end = tracer->top[1];
+    Segment *segment = segment_at(space, start);
+    if (ARCH_UNLIKELY(segment->huge_size)) {
+      for (Segment *unit = segment; unit < segment + block_length(segment);
+           unit += unit_length(unit))
+        tracer_scan_unit(tracer, unit, CELLS_OLD);
+      continue;
+    }
+    const weir_format *format = &segment->pool->format;
+    tracer->unit = segment;
+    tracer->scan.data = format->data;
+    format->scan(&tracer->scan, start + format->header_size, end + format->header_size);
+  }
+}
+
+static void scan_old_objects(Tracer *tracer, Segment *unit) {
+  weir_arena *arena = tracer->arena;
+  shield_expose(arena, unit, true);
+  tracer_scan_unit(tracer, unit, surviving_cells(&arena->space, unit));
+  /* White objects must not shade, or dead ones would keep others alive. After the flip none of them
+   * can refer to a young object. */
+  if (tracer->shading && *filter_of(&arena->space, unit) & FILTER_WHITE) {
+    set_shading(tracer, false);
+    tracer_scan_unit(tracer, unit, CELLS_WHITE);
+    set_shading(tracer, true);
+  }
+}
+
+static void retire_promotions(weir_arena *arena) {
+  FOR_EACH_LINK(link, &arena->pools)
+    destination_retire(&CONTAINER_OF(link, weir_pool, link)->promotion);
+}
+
+static void drain(Tracer *tracer) {
+  const Space *space = &tracer->arena->space;
+  for (;;) {
+    drain_stack(tracer);
+    retire_promotions(tracer->arena);
+    Segment *unit = set_next(space, SET_OVERFLOW, 0);
+    if (!unit) return;
+    set_remove(space, SET_OVERFLOW, unit);
+    scan_old_objects(tracer, unit);
+  }
+}
+
+static void condemn(weir_arena *arena) {
+  FOR_EACH_SEGMENT(lead, &arena->space, SET_YOUNG) {
+    sweep_if_due(arena, lead);
+    bool copy = segment_can_move(arena, lead);
+    filter_change(&arena->space, lead, copy ? FILTER_YOUNG | FILTER_COPY : FILTER_YOUNG, 0);
+    shield_expose(arena, lead, true);
+  }
+}
+
+/* Ends a young segment's youth. Its units count as written, until shield_advance decides. */
+static void graduate(weir_arena *arena, Segment *lead, ArchSweep how) {
+  Space *space = &arena->space;
+  segment_sweep_cells(arena, lead, how);
+  set_remove(space, SET_YOUNG, lead);
+  segment_file(arena, lead);
+  if (!lead->pool || !lead->pool->format.scan) return;
+  for (Segment *unit = lead; unit < lead + block_length(lead); unit += unit_length(unit))
+    shield_note_write(arena, unit);
+}
+
+size_t young_collect(weir_arena *arena) {
+  Space *space = &arena->space;
+  Tracer *tracer = arena->tracer;
+  condemn(arena);
+  tracer_begin(tracer, TRACE_YOUNG, fix_young, FILTER_YOUNG);
+  tracer->checking = arena->options.verify;
+  set_shading(tracer, arena->old.phase == PHASE_MARKING);
+  tracer_scan_roots(tracer);
+  FOR_EACH_SEGMENT(unit, space, SET_WRITTEN) {
+    if (unit->used == 0) continue;
+    arena->statistics.segments_remembered++;
+    scan_old_objects(tracer, unit);
+    drain_stack(tracer);
+  }
+  drain(tracer);
+  weak_finish(tracer, drain);
+  FOR_EACH_LINK(link, &arena->pools)
+    destination_release(&CONTAINER_OF(link, weir_pool, link)->promotion);
+  if (arena->options.verify) verify_young_trace(arena);
+
+  size_t survived = tracer->survived + tracer->copied;
+  if (tracer->copied)
+    atomic_store_explicit(&arena->moved_at, arena->clock.now, memory_order_relaxed);
+  tracer_flush(tracer);
+  FOR_EACH_SEGMENT(lead, space, SET_YOUNG) {
+    bool white = *filter_of(space, lead) & FILTER_WHITE;
+    filter_change(space, lead, 0, FILTER_YOUNG | FILTER_COPY);
+    lead->nursery_until = arena->clock.now + 1;
+    graduate(arena, lead, white ? ARCH_SWEEP_YOUNG_MARKING : ARCH_SWEEP_YOUNG);
+  }
+  return survived;
+}
+
+void young_promote_all(weir_arena *arena) {
+  Space *space = &arena->space;
+  FOR_EACH_SEGMENT(lead, space, SET_YOUNG) {
+    sweep_if_due(arena, lead);
+    if (group_of(space, lead)->use == USE_NURSERY)
+      space_rename_group(space, lead, lead->pool->format.scan ? USE_GUARDED : USE_PLAIN);
+    bool white = *filter_of(space, lead) & FILTER_WHITE;
+    graduate(arena, lead, white ? ARCH_SWEEP_KEEP_MARKING : ARCH_SWEEP_KEEP);
+  }
+}
