@@ -130,6 +130,11 @@ static void *manual_find(weir_pool *pool, const void *address) {
   return (uintptr_t)address - (uintptr_t)block < slot_block_size(slot) ? block : NULL;
 }
 
+static weir_result manual_verify(weir_pool *pool) {
+  const ManualPool *manual = weir_pool_state(pool);
+  return manual->debug ? weir_guards_check(&manual->slabs) : WEIR_OK;
+}
+
 const weir_class *weir_class_manual(void) {
   static const weir_class manual = {
       .version = WEIR_CLASS_VERSION,
@@ -142,6 +147,7 @@ const weir_class *weir_class_manual(void) {
       .scan = manual_scan,
       .find = manual_find,
       .walk = manual_walk,
+      .verify = manual_verify,
   };
   return &manual;
 }

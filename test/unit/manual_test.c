@@ -281,6 +281,19 @@ static void debugging_catches_a_write_after_free_once(void) {
   end();
 }
 
+static void the_verifier_checks_every_guard_and_freed_block(void) {
+  begin((weir_pool_options){.debug = true});
+  char *live = take(10), *dead = take(5000);
+  MUST(weir_free(pool, dead, 5000));
+  CU_ASSERT_EQUAL(weir_verify(host->arena), WEIR_OK);
+  live[10] = 0;
+  CU_ASSERT(weir_verify(host->arena) == WEIR_CORRUPT && says("overrun") && names(live));
+  dead[4999] = 0;
+  CU_ASSERT(weir_verify(host->arena) == WEIR_CORRUPT && says("after free") && names(dead));
+  CU_ASSERT_EQUAL(weir_verify(host->arena), WEIR_OK);
+  end();
+}
+
 SUITE(TEST(blocks_of_any_size_and_alignment_are_aligned_and_apart),
       TEST(blocks_of_one_size_are_aligned_and_apart), TEST(no_size_wastes_a_third_of_the_pool),
       TEST(blocks_of_one_size_are_packed_exactly), TEST(empty_spans_go_back_to_the_arena),
@@ -291,4 +304,5 @@ SUITE(TEST(blocks_of_any_size_and_alignment_are_aligned_and_apart),
       TEST(a_block_takes_the_room_of_dead_objects_and_of_quarantined_blocks),
       TEST(debugging_catches_a_write_on_either_side_of_a_block),
       TEST(debugging_catches_a_double_free_after_more_allocation),
-      TEST(debugging_catches_a_write_after_free_once))
+      TEST(debugging_catches_a_write_after_free_once),
+      TEST(the_verifier_checks_every_guard_and_freed_block))
