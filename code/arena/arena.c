@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "host/point.h"
+#include "observe/environment.h"
 #include "shield/shield.h"
 #include "trace/schedule.h"
 #include "trace/team.h"
@@ -16,9 +17,7 @@
 /* Of a control group's limit, the heap leaves this share to the rest of the process. */
 enum { HOST_SHARE = 8 };
 
-enum { MOST_THREADS = 256, MOST_DEFAULT_THREADS = 4 };
-
-#define SMALLEST_LIMIT (4 * SEGMENT_SIZE)
+enum { MOST_DEFAULT_THREADS = 4 };
 
 static weir_result check_pause(double seconds) {
   if (seconds >= 0) return WEIR_OK;
@@ -27,7 +26,7 @@ static weir_result check_pause(double seconds) {
 }
 
 static weir_result check_overhead(double share) {
-  if (share >= 0 && share <= 1e6) return WEIR_OK;
+  if (share >= 0 && share <= LARGEST_OVERHEAD) return WEIR_OK;
   return weir_fail(WEIR_BAD_ARGUMENT, "overhead is %g, and must be a positive share, such as 0.5",
                    share);
 }
@@ -133,8 +132,10 @@ weir_result weir_arena_create_sized(const weir_arena_options *given, size_t size
                                     weir_arena **created) {
   if (!created) return weir_fail(WEIR_BAD_ARGUMENT, "weir_arena_create: the result is NULL");
   weir_arena_options options;
+  Overrides overrides;
   weir_result result = read_options("weir_arena_options", given, size, &options, sizeof options);
   if (result == WEIR_OK) result = check_options(&options);
+  if (result == WEIR_OK) result = environment_apply(&options, &overrides);
   if (result != WEIR_OK) return result;
   weir_arena *arena = calloc(1, sizeof *arena);
   if (!arena) return weir_fail(WEIR_NO_MEMORY, "weir_arena_create: out of memory");

@@ -74,6 +74,10 @@ typedef struct Team {
 /* Longer times are cut to this, so that nanoseconds cannot overflow. */
 #define LONGEST_SECONDS 1e9
 
+#define LARGEST_OVERHEAD 1e6
+#define SMALLEST_LIMIT (4 * SEGMENT_SIZE)
+enum { MOST_THREADS = 256 };
+
 /* Tests switch a mechanism off, to show that they notice. */
 enum { SABOTAGE_READ_BARRIER = 1, SABOTAGE_WRITE_BARRIER = 2, SABOTAGE_NAILING = 4 };
 

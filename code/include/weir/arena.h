@@ -41,6 +41,7 @@ typedef struct weir_pages {
 /* The value of background_threads that asks for none. */
 #define WEIR_NO_THREADS (-1)
 
+/* The environment variable WEIR_OPTIONS overrides these: see manual/options.md. */
 typedef struct weir_arena_options {
   double pause;           /* the pause goal in seconds; 0.002 */
   double overhead;        /* memory beyond the live data, as a share of it; 0.7 */
@@ -57,6 +58,10 @@ typedef struct weir_arena_options {
 
   bool verify;      /* check every invariant in each pause, and trace again before each reclaim */
   unsigned torture; /* WEIR_TORTURE_ flags */
+
+  bool log;                /* a line for each collection, on standard error */
+  const char *trace_file;  /* record events, and write them here in Chrome's trace-event format */
+  const char *report_file; /* record events, and write a page of charts here */
 
   /* Runs inside the collector, on any thread, perhaps on several at once or in a fault handler. It
    * must be async-signal-safe, and must neither touch the heap nor call Weir. */
