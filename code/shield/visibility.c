@@ -86,7 +86,7 @@ void shield_read_hit(weir_arena *arena, Segment *segment) {
   }
   if (is_flipped(arena)) {
     shield_reveal_targets(arena, segment->unit);
-    segment->unit->times.readtime = arena->clock.now;
+    segment->unit->times.readtime = segment->unit->times.hidetime = arena->clock.now;
   }
   shield_touch(arena, segment->unit);
   if (prescanned)

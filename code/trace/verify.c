@@ -1,6 +1,7 @@
 /* manual/design.md states each invariant that is named here. */
 #include "trace/verify.h"
 
+#include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -59,7 +60,10 @@ static void check_times(Verifier *verifier, const Segment *unit) {
   void *base = base_of(space, unit);
   if (times->newtime > times->oldtime || times->oldtime > clock->now ||
       times->readtime > times->hidetime || times->hidetime > clock->now)
-    report(verifier, "order: the times of segment %p are out of order", base);
+    report(verifier,
+           "order: segment %p has newtime %" PRIu64 ", oldtime %" PRIu64 ", readtime %" PRIu64
+           " and hidetime %" PRIu64 " at time %" PRIu64,
+           base, times->newtime, times->oldtime, times->readtime, times->hidetime, clock->now);
   bool written = set_has(space, SET_WRITTEN, unit), young = set_has(space, SET_YOUNG, unit->lead);
   if (unit->pool->format.scan && written != is_remembered(times, clock) && !young)
     report(verifier, "indexes: the remembered set and oldtime disagree on segment %p", base);
