@@ -451,26 +451,22 @@ static void check_reclamation(World *world) {
 /* Every segment gets survivors, so the pool stays small only by filling or compacting its holes. */
 static void check_reuse(World *world) {
   enum { ROUNDS = 24, ONE_IN = 16 };
-  size_t batch = count_for(world, MIB), kept = 0, live = 0;
-  Table young = open_table(world, batch), old = open_table(world, ROUNDS * (batch / ONE_IN + 1));
+  size_t batch = count_for(world, MIB), kept = batch, live = 0;
+  Table table = open_table(world, batch + ROUNDS * (batch / ONE_IN + 1));
   for (unsigned round = 0; round < ROUNDS; round++) {
     for (size_t i = 0; i < batch; i++) {
-      size_t size = random_size(&young, SUBJECT);
-      if (i % ONE_IN)
-        put(&young, i, SUBJECT, size);
-      else
-        live += put(&old, kept++, SUBJECT, size);
+      size_t size = put(&table, i % ONE_IN ? i : kept++, SUBJECT, random_size(&table, SUBJECT));
+      if (i % ONE_IN == 0) live += size;
     }
     collect(world, WEIR_COLLECT_YOUNG);
-    drop_all(&young);
+    for (size_t i = 0; i < batch; i++) drop(&table, i);
     collect(world, WEIR_COLLECT_FULL);
   }
-  inspect_table(&old);
+  inspect_table(&table);
   size_t total = footprint_of(world).total;
   REQUIRE(total <= 4 * live + 4 * MIB, "the pool holds %zu bytes for %zu that are alive", total,
           live);
-  close_table(&young);
-  close_table(&old);
+  close_table(&table);
 }
 
 /* Old objects of each pool are given young children in each pool. */
@@ -511,6 +507,7 @@ static void check_ambiguous_references(World *world) {
   for (unsigned round = 0; round < 4; round++) {
     collect(world, round % 2 ? WEIR_COLLECT_FULL : WEIR_COLLECT_YOUNG);
     fill(&table);
+    for (size_t i = 0; i < table.count; i++) adopt(&table, i, MOVING);
     for (size_t i = 0; i < table.count; i += 8) {
       void *object = words[i] - i / 8 % (held[i].object.size - home->header_size);
       inspect(world, object, held[i].object, "an ambiguously referenced object");

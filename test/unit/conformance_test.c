@@ -239,7 +239,7 @@ static void a_class_with_contradictory_needs_is_refused_by_name(void) {
   EXPECT_REFUSAL(weir_class_marksweep(), &cells, allocate, weir_class_manual()->allocate);
   EXPECT_REFUSAL(weir_class_manual(), NULL, claim, weir_class_marksweep()->claim);
   EXPECT_REFUSAL(weir_class_marksweep(), &cells, large_size, WEIR_SEGMENT_SIZE);
-  EXPECT_REFUSAL(weir_class_marksweep(), &cells, references, false);
+  EXPECT_REFUSAL(weir_class_manual(), NULL, references, true);
   EXPECT_REFUSAL(weir_class_marksweep(), &cells, version, 0);
   EXPECT_REFUSAL(weir_class_marksweep(), &cells, version, WEIR_CLASS_VERSION + 1);
 }
