@@ -20,6 +20,12 @@ PLATFORM_TEST = re.compile(
 POOL_CLASS = re.compile(r"\bweir_class_(?:copy|marksweep|leaf|manual)\b")
 PUBLIC = "code/include"
 
+# The mps.h interface promises hosts macros that name the platform, and ISO C's clock().
+EXEMPT = {
+    "code/mps/include/mpstd.h": PLATFORM_TEST,
+    "code/mps/plinth.c": re.compile("#include <time.h>"),
+}
+
 
 def layer_of(name: str) -> str:
     if name.startswith(("pools/", "code/mps/", f"{PUBLIC}/")):
@@ -42,7 +48,10 @@ def locate(root: Path, name: str, includer: Path) -> str | None:
 
 
 def faults(root: Path, path: Path, line: str) -> Iterator[str]:
-    layer = layer_of(path.relative_to(root).as_posix())
+    name = path.relative_to(root).as_posix()
+    if name in EXEMPT and EXEMPT[name].match(line):
+        return
+    layer = layer_of(name)
     if included := INCLUDE.match(line):
         header = locate(root, included[1], path)
         if header and not may_include(layer, header):
