@@ -3,8 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-void host_must(weir_result result, const char *call, const char *file, int line) {
-  if (result == WEIR_OK) return;
+void host_fail(weir_result result, const char *call, const char *file, int line) {
   (void)fprintf(stderr, "%s:%d: %s: %s (%s)\n", file, line, call, weir_result_message(result),
                 weir_last_error());
   abort();

@@ -21,7 +21,11 @@
 
 /* Aborts, with the call and Weir's message, unless it returns WEIR_OK. Any thread may use it. */
 #define MUST(call) host_must((call), #call, __FILE__, __LINE__)
-void host_must(weir_result result, const char *call, const char *file, int line);
+_Noreturn void host_fail(weir_result result, const char *call, const char *file, int line);
+
+static inline void host_must(weir_result result, const char *call, const char *file, int line) {
+  if (result != WEIR_OK) host_fail(result, call, file, line);
+}
 
 typedef enum PoolKind { POOL_COPY, POOL_MARKSWEEP, POOL_LEAF, POOL_COUNT } PoolKind;
 
