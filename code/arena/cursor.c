@@ -144,6 +144,7 @@ static void prepare_for_evacuation(weir_arena *arena, Segment *segment) {
   filter_change(&arena->space, segment, FILTER_WHITE | FILTER_KNOWN, 0);
   set_add(&arena->space, SET_UNSWEPT, segment);
   arena->space.targets[index_of(&arena->space, segment)] = (Zones){{0}};
+  shield_touch(arena, segment);
 }
 
 bool weir_cursor_claim(weir_cursor *cursor, int shelf) {

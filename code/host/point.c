@@ -48,10 +48,12 @@ static void retire(Point *point) {
   WEIR_STORE_RELAXED(&point->inline_state.limit, 0);
 }
 
+/* The inline path takes whatever fits, so no buffer may have room for a huge block. */
 static void open_buffer(Point *point, size_t size) {
   weir_range range = point->cursor.range;
-  size_t most = point->pace > size ? point->pace : size;
-  if (point->pace && (size_t)(range.limit - range.base) > most) range.limit = range.base + most;
+  size_t most = point->cursor.pool->large_size;
+  if (point->pace && point->pace < most) most = point->pace > size ? point->pace : size;
+  if ((size_t)(range.limit - range.base) > most) range.limit = range.base + most;
   WEIR_STORE_RELAXED(&point->inline_state.next, (uintptr_t)range.base);
   WEIR_STORE_RELAXED(&point->inline_state.limit, (uintptr_t)range.limit);
 }
@@ -230,7 +232,8 @@ weir_result weir_reserve_slow(weir_point *inline_state, size_t size) {
   const weir_pool *pool = point->cursor.pool;
   if (size <= pool->format.header_size || size & inline_state->misalignment)
     return weir_fail(WEIR_BAD_ARGUMENT,
-                     "weir_reserve: size %zu is not a multiple of the alignment %zu above %zu",
+                     "weir_reserve: size %zu must be a multiple of the alignment, %zu, and exceed "
+                     "the header_size, %zu",
                      size, pool->format.alignment, pool->format.header_size);
   if (size > pool->arena->space.capacity * SEGMENT_SIZE)
     return weir_fail(size > PTRDIFF_MAX         ? WEIR_BAD_ARGUMENT
