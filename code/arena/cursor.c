@@ -181,6 +181,8 @@ static void release_segment(weir_cursor *cursor, Segment *segment) {
   bool white = *filter_of(&arena->space, segment) & FILTER_WHITE;
   segment_sweep_cells(arena, segment, white ? ARCH_SWEEP_YOUNG_MARKING : ARCH_SWEEP_YOUNG);
   if (cursor->purpose == FOR_PROMOTION) shield_note_promoted(arena, segment);
+  /* With no barrier to report a write, it must be remembered from the start. */
+  if (arena->shield.barrier == WEIR_BARRIER_NONE) shield_note_write(arena, segment);
   segment_file(arena, segment);
 }
 

@@ -72,6 +72,9 @@ static void end_trace(weir_arena *arena, bool weak_roots) {
   old->phase = PHASE_SWEEPING;
   arena->clock.mutator_blacktime = DAWN;
   FOR_EACH_SEGMENT(unit, space, SET_WRITTEN) unit->times.blacktime = DAWN;
+  FOR_EACH_SEGMENT(lead, space, SET_YOUNG) {
+    for (size_t i = 0; i < block_length(lead); i++) lead[i].times.blacktime = DAWN;
+  }
   size_t marked = atomic_load_explicit(&old->marked, memory_order_relaxed);
   arena->statistics.bytes_marked += marked;
   arena->statistics.live = marked + old->pardoned;
