@@ -36,8 +36,8 @@ def layer_of(name: str) -> str:
 def may_include(layer: str, header: str) -> bool:
     if layer_of(header) == layer:
         return True
-    if layer == "code" and header in ("arch/arch.h", "arch/attributes.h"):
-        return True
+    if layer == "code" and Path(header).parent == Path("arch"):
+        return True  # the contract, and none of the ports
     return layer != "arch" and layer_of(header) == PUBLIC
 
 
