@@ -43,6 +43,9 @@ size_t arch_address_limit(void);   /* the address space that may still be reserv
 unsigned arch_cpu_count(void);     /* that this process may use, by affinity and quota */
 size_t arch_mapping_limit(void);   /* the most separately protected runs in a process */
 const char *arch_getenv(const char *name); /* NULL in a set-uid or set-gid program */
+uint64_t arch_process_number(void);        /* never 0 */
+/* The absolute name of a file that exists. False if it has none, or if that does not fit. */
+bool arch_full_path(const char *name, char *path, size_t size);
 
 /* Protection and faults */
 

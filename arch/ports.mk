@@ -2,7 +2,8 @@
 # PORT_SOURCES (relative to srcdir), PORT_CPPFLAGS and PORT_LIBS.
 
 port_shared = shared/registers.c shared/sweep.c
-port_pthreads = posix/clock.c posix/fake_stack.c posix/handshake.c posix/thread.c posix/worker.c
+port_pthreads = posix/clock.c posix/fake_stack.c posix/handshake.c posix/process.c \
+  posix/thread.c posix/worker.c
 port_signals = posix/chain.c posix/context.c posix/faults.c posix/faults_$(FAULTS).c \
   posix/interrupt.c posix/signals.c
 port_unix = $(port_shared) $(port_pthreads) $(port_signals) posix/memory.c
@@ -24,7 +25,8 @@ port_cppflags_generic = -D_GNU_SOURCE
 port_libs_generic = -pthread
 
 port_files_windows = $(port_shared) shared/no_tracker.c windows/clock.c windows/faults.c \
-  windows/machine.c windows/memory.c windows/suspend.c windows/thread.c windows/wait.c windows/worker.c
+  windows/machine.c windows/memory.c windows/process.c \
+  windows/suspend.c windows/thread.c windows/wait.c windows/worker.c
 port_cppflags_windows = -D_WIN32_WINNT=0x0602 -D__USE_MINGW_ANSI_STDIO=1
 port_libs_windows = -lntdll
 

@@ -5,6 +5,7 @@
 
 #include "host/point.h"
 #include "observe/environment.h"
+#include "observe/files.h"
 #include "shield/shield.h"
 #include "trace/schedule.h"
 #include "trace/team.h"
@@ -119,7 +120,11 @@ static weir_result set_up(weir_arena *arena) {
   pacer_init(&arena->pacer, pause_or_default(options->pause),
              overhead_or_default(options->overhead), room_for_objects(&arena->space),
              arena->team.wanted > 0, arena->created_ns);
-  return shield_create(arena);
+  result = shield_create(arena);
+  if (result != WEIR_OK) return result;
+  result = files_open(arena);
+  if (result != WEIR_OK) shield_destroy(arena);
+  return result;
 }
 
 static void free_arena(weir_arena *arena) {
@@ -163,6 +168,7 @@ weir_result weir_arena_destroy(weir_arena *arena) {
   arena_leave(arena);
   if (result != WEIR_OK) return result;
   team_end(arena);
+  files_close(arena);
   shield_destroy(arena);
   free_arena(arena);
   return WEIR_OK;

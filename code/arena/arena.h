@@ -16,6 +16,7 @@
 #include "arena/set.h"
 #include "trace/pacer.h"
 
+typedef struct Recording Recording;
 typedef struct Tracer Tracer;
 typedef struct Worker Worker;
 
@@ -86,6 +87,8 @@ struct weir_arena {
   weir_arena_options options; /* changed with both locks held */
   unsigned sabotage;
   uint64_t created_ns;
+  unsigned number;      /* counts the arenas of the process */
+  Recording *recording; /* for the trace and the report, if there is either */
 
   Lock host_lock;
   Link roots;

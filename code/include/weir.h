@@ -6,6 +6,7 @@
 #include "weir/arena.h"
 #include "weir/base.h"
 #include "weir/format.h"
+#include "weir/inspect.h"
 #include "weir/object.h"
 #include "weir/root.h"
 #include "weir/statistics.h"

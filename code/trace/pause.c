@@ -41,6 +41,7 @@ void pause_end(weir_arena *arena, uint64_t start_ns, const char *cause) {
   if (arena->shield.failed || !shield_sync(arena)) give_up_protection(arena);
   arena->shield.failed = false;
   if (arena->options.verify) verify_invariants(arena);
+  event_pause_ending(arena);
   atomic_store_explicit(&arena->published_now, arena->clock.now, memory_order_relaxed);
   arena->stopped = false;
   arena->own_context = NULL;

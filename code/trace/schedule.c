@@ -64,7 +64,6 @@ static bool empty_nursery(weir_arena *arena, uint64_t start_ns, Tracing tracing)
     statistics->young_collections++;
     statistics->young_during_old += is_tracing(arena);
     statistics->young_pause_total_ns += now - start_ns;
-    event_emit(arena, WEIR_EVENT_YOUNG, "young", start_ns, nursery.allocated, survived);
   } else {
     young_promote_all(arena);
     pacer_promoted(pacer, arena->young_claimed);
@@ -75,6 +74,8 @@ static bool empty_nursery(weir_arena *arena, uint64_t start_ns, Tracing tracing)
   statistics->bytes_promoted += survived;
   arena->young_claimed = arena->young_scannable = arena->young_allocated = 0;
   FOR_EACH_LINK(link, &arena->pools) CONTAINER_OF(link, weir_pool, link)->young = 0;
+  if (plan == PLAN_TRACE)
+    event_emit(arena, WEIR_EVENT_YOUNG, "young", start_ns, nursery.allocated, survived);
   arena->young_ended_ns = arch_nanoseconds();
   return plan == PLAN_TRACE;
 }

@@ -86,7 +86,7 @@ typedef struct weir_event {
   const char *cause;              /* a static string, never NULL */
   uint64_t thread;                /* the system's number for the thread */
   uint64_t start_ns, duration_ns; /* since the arena was created */
-  uint64_t used, committed;       /* bytes, as the event ends */
+  uint64_t used, committed;       /* bytes, as the event ends; 0 for background work */
   uint64_t condemned, survived;   /* bytes, for a collection */
 } weir_event;
 

@@ -1,0 +1,19 @@
+/* The process, and the names of its files. */
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "arch.h"
+#include "posix/quiet.h"
+
+uint64_t arch_process_number(void) { return (uint64_t)getpid(); }
+
+bool arch_full_path(const char *name, char *path, size_t size) {
+  const ArchQuiet quiet = arch_quiet_begin();
+  char *const full = realpath(name, NULL);
+  const bool fits = full && strlen(full) < size;
+  if (fits) memcpy(path, full, strlen(full) + 1);
+  free(full);
+  arch_quiet_end(quiet);
+  return fits;
+}
