@@ -6,7 +6,11 @@
 
 #define ARCH_ALWAYS_INLINE inline __attribute__((always_inline))
 #define ARCH_NEVER_INLINE __attribute__((noinline))
+#if defined _WIN32 && !defined __clang__ /* where "printf" means Microsoft's, which lacks %zu */
+#define ARCH_PRINTF(format_index, first) __attribute__((format(gnu_printf, format_index, first)))
+#else
 #define ARCH_PRINTF(format_index, first) __attribute__((format(printf, format_index, first)))
+#endif
 #define ARCH_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 
 /* For code that reads stacks, which hold red zones and other threads' live variables. */
@@ -20,7 +24,8 @@
 #endif
 #endif
 
-/* Thread-local storage that a signal handler may touch: it is never allocated lazily. */
+/* Thread-local storage that a signal handler may touch: it is never allocated lazily. MinGW is
+ * the exception, so a thread that a pause waits for must have used each variable beforehand. */
 #ifdef _WIN32
 #define ARCH_THREAD_LOCAL _Thread_local
 #else

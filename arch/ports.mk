@@ -10,7 +10,7 @@ port_unix = $(port_shared) $(port_pthreads) $(port_signals) posix/memory.c
 port_fault_libs = $(if $(filter libsigsegv,$(FAULTS)),-lsigsegv)
 
 port_files_linux = $(port_unix) linux/cgroup.c linux/futex.c linux/lines.c linux/machine.c \
-  linux/pages.c linux/stack.c linux/task.c linux/tracker.c
+  linux/nudge.c linux/pages.c linux/stack.c linux/task.c linux/tracker.c
 port_cppflags_linux = -D_GNU_SOURCE
 port_libs_linux = $(port_fault_libs) -pthread
 

@@ -33,6 +33,8 @@ bool arch_thread_exists(const ArchThread *thread) {
   return true;
 }
 
+void arch_system_nudge(const ArchTask *task) { (void)task; }
+
 ArchTask arch_current_task(void) { return (ArchTask){.handle = pthread_self()}; }
 
 void arch_with_context(void (*run)(void *data, const ArchContext *context), void *data) {

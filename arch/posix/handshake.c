@@ -99,6 +99,7 @@ void arch_thread_suspend(ArchThread *thread) {
     switch (handshake_state(thread)) {
     case HANDSHAKE_RUNNING:
       if (!handshake_move(thread, HANDSHAKE_RUNNING, HANDSHAKE_ASKED)) break;
+      thread->unsent = false;
       handshake_send(thread);
       return;
     case HANDSHAKE_RESUMED: handshake_move(thread, HANDSHAKE_RESUMED, HANDSHAKE_STOPPED); break;
@@ -112,7 +113,9 @@ static void handshake_chase(ArchThread *thread) {
   const int error = errno;
   if (thread->unsent)
     handshake_send(thread);
-  else if (!arch_thread_exists(thread))
+  else if (arch_thread_exists(thread))
+    arch_system_nudge(&thread->task);
+  else
     arch_handshake_vanish(thread);
   errno = error;
 }

@@ -54,6 +54,7 @@ static bool interrupt_try(int signal, bool only_if_free) {
 
 /* Hosts count up from SIGRTMIN, and emulators and debuggers take signals near SIGRTMAX. */
 bool arch_interrupts_install(int signal) {
+  arch_system_prepare_nudges();
   if (signal != 0) return interrupt_try(signal, false);
 #ifdef SIGRTMIN
   const int first = SIGRTMIN, last = SIGRTMAX - 4, preferred = first + 10;
@@ -72,6 +73,12 @@ void arch_interrupts_remove(void) {
 }
 
 ArchDelivery arch_interrupt(ArchThread *thread) {
+#ifdef ARCH_THREAD_SANITIZER
+  /* A signal that arrives just as the sanitizer starts on a deferred one makes it lose the thread's
+   * mask. So an earlier signal gets a chance to serve for this one. */
+  if (!thread->unsent && atomic_load_explicit(&thread->signals, memory_order_relaxed) > 0)
+    return ARCH_TRY_AGAIN;
+#endif
   atomic_fetch_add_explicit(&thread->signals, 1, memory_order_seq_cst);
   const int error = arch_system_signal(&thread->task, arch_suspension_signal());
   if (error == 0) return ARCH_SENT;

@@ -33,6 +33,10 @@ ArchTask arch_system_task(void);
 int arch_system_signal(const ArchTask *task, int signal); /* safe; 0 or an error number */
 bool arch_system_may_have_sent(const siginfo_t *info);    /* safe; through arch_system_signal */
 
+/* For a thread that is slow to answer, where a sanitizer may be holding its signal back. */
+void arch_system_prepare_nudges(void);
+void arch_system_nudge(const ArchTask *task); /* safe */
+
 bool arch_system_protection_raises_sigbus(void);
 
 /* Safe. From a handler's context: the alternate signal stack, which is empty if there is none, and

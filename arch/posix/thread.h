@@ -47,7 +47,8 @@ bool arch_handshake_has_vanished(const ArchThread *thread);
 
 void *arch_current_fake_stack(void);
 
-/* interrupt.c and signals.c, or their stand-ins in a port without signals. They may change errno.
+/* interrupt.c and signals.c, or their stand-ins in a port without signals. They may change
+ * errno.
  */
 
 bool arch_interrupts_install(int signal);

@@ -12,6 +12,9 @@ bool arch_system_may_have_sent(const siginfo_t *info) {
   return info->si_code != SI_QUEUE && info->si_code != SI_TIMER;
 }
 
+void arch_system_prepare_nudges(void) {}
+void arch_system_nudge(const ArchTask *task) { (void)task; }
+
 bool arch_system_protection_raises_sigbus(void) { return true; }
 
 ArchRange arch_system_signal_stack(const void *context) {
