@@ -10,3 +10,6 @@ INJECTED_CALLS := mmap munmap mprotect madvise msync sigaction sigaltstack sysca
 
 $(INJECTING_TESTS): obj/test/arch/inject.o
 $(INJECTING_TESTS): TEST_LIBS = $(INJECTED_CALLS:%=-Wl,--wrap=%)
+
+# A sanitizer that is linked statically calls the wrappers before it is ready.
+obj/test/arch/inject.o: override CFLAGS += -fno-sanitize=all

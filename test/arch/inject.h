@@ -7,14 +7,23 @@
 #ifndef TEST_ARCH_INJECT_H
 #define TEST_ARCH_INJECT_H
 
-#include <stdbool.h>
+#include "attributes.h"
+
+/* Its runtime is linked in, so its own calls would fail too, and it does not survive that. */
+#ifdef ARCH_THREAD_SANITIZER
+#define INJECT_WORKS 0
+#else
+#define INJECT_WORKS 1
+#endif
 
 #define INJECTED_CALLS(X)                                                                          \
   X(mmap)                                                                                          \
-  X(munmap) X(mprotect) X(madvise) X(msync) X(sigaction) X(sigaltstack) X(futex_wait) X(tgkill)    \
-      X(userfaultfd) X(ioctl) X(open) X(read) X(getrlimit) X(sysinfo) X(sched_getaffinity)         \
-          X(pthread_create) X(pthread_key_create) X(pthread_setspecific) X(pthread_getattr_np)     \
-              X(pthread_kill) X(pthread_atfork)
+  X(munmap)                                                                                        \
+  X(mprotect)                                                                                      \
+  X(madvise)                                                                                       \
+  X(msync) X(sigaction) X(sigaltstack) X(futex_wait) X(tgkill) X(userfaultfd) X(ioctl) X(open)     \
+      X(read) X(getrlimit) X(sysinfo) X(sched_getaffinity) X(pthread_create) X(pthread_key_create) \
+          X(pthread_setspecific) X(pthread_getattr_np) X(pthread_kill) X(pthread_atfork)
 
 #define INJECT_ENUMERATOR(name) INJECT_##name,
 typedef enum InjectCall { INJECTED_CALLS(INJECT_ENUMERATOR) INJECT_CALLS } InjectCall;
