@@ -166,7 +166,7 @@ size_t young_collect(weir_arena *arena) {
   set_shading(tracer, arena->old.phase == PHASE_MARKING);
   tracer_scan_roots(tracer);
   FOR_EACH_SEGMENT(unit, space, SET_WRITTEN) {
-    if (unit->used == 0) continue;
+    if (unit->used == 0 && !unit->held) continue; /* to-space is counted when it is released */
     arena->statistics.segments_remembered++;
     scan_old_objects(tracer, unit);
     drain_stack(tracer);
