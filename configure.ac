@@ -15,6 +15,15 @@ AC_DEFUN([WEIR_TRY_FLAG], [
     [AC_MSG_RESULT([yes]); $1="$$1 $2"], [AC_MSG_RESULT([no])])
   CFLAGS=$weir_saved])
 
+# WEIR_IF_LIBRARY(HEADER, LIBRARY, CALL, YES, NO) uses the real prototype, and so works under -Werror.
+AC_DEFUN([WEIR_IF_LIBRARY], [
+  AC_MSG_CHECKING([for $1 and $2])
+  weir_saved=$LIBS
+  LIBS="$2 $LIBS"
+  AC_LINK_IFELSE([AC_LANG_PROGRAM([[#include <$1>]], [[$3;]])],
+    [AC_MSG_RESULT([yes]); $4], [AC_MSG_RESULT([no]); $5])
+  LIBS=$weir_saved])
+
 # WEIR_IF_TARGET(CONDITION, YES, NO) asks the compiler, so that --host and CC=... both decide.
 AC_DEFUN([WEIR_IF_TARGET], [AC_COMPILE_IFELSE([AC_LANG_SOURCE([[
 #if !($1)
@@ -36,7 +45,7 @@ AC_CHECK_PROGS([weir_make], [gmake make])
 AS_IF([test -z "$weir_make"], [WEIR_MISSING([GNU make], [make])])
 AC_ARG_VAR([TEST_RUNNER], [command that runs the test programs, such as qemu-aarch64 or wine])
 
-AC_CHECK_HEADER([stdatomic.h], [], [WEIR_MISSING([a C11 compiler], [build-essential])])
+AC_CHECK_HEADER([stdatomic.h], [], [WEIR_MISSING([a C11 compiler], [build-essential])], [ ])
 
 # The port
 
@@ -57,9 +66,7 @@ AS_CASE([$with_libsigsegv], [yes | no], [],
   [AC_MSG_ERROR([--with-libsigsegv takes no value: give its folders in CPPFLAGS and LDFLAGS])])
 FAULTS=sigaction
 AS_CASE([$PORT,$with_libsigsegv], [linux,yes | posix,yes], [
-  AC_CHECK_HEADER([sigsegv.h],
-    [AC_CHECK_LIB([sigsegv], [sigsegv_install_handler], [FAULTS=libsigsegv])])
-  AS_IF([test $FAULTS != libsigsegv],
+  WEIR_IF_LIBRARY([sigsegv.h], [-lsigsegv], [sigsegv_deinstall_handler()], [FAULTS=libsigsegv],
     [WEIR_MISSING([libsigsegv], [libsigsegv-dev], [, or configure --without-libsigsegv])])])
 AC_SUBST([FAULTS])
 
@@ -93,9 +100,7 @@ AC_ARG_WITH([cunit],
   [AS_HELP_STRING([--without-cunit], [do not require CUnit, which only "make check" needs])],
   [], [with_cunit=yes])
 AS_IF([test "$with_cunit" != no], [
-  AC_CHECK_HEADER([CUnit/CUnit.h],
-    [AC_CHECK_LIB([cunit], [CU_initialize_registry], [CUNIT_LIBS=-lcunit])])
-  AS_IF([test -z "$CUNIT_LIBS"],
+  WEIR_IF_LIBRARY([CUnit/CUnit.h], [-lcunit], [CU_cleanup_registry()], [CUNIT_LIBS=-lcunit],
     [WEIR_MISSING([CUnit], [libcunit1-dev], [, or configure --without-cunit])])])
 AC_SUBST([CUNIT_LIBS])
 

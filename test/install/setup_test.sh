@@ -36,6 +36,7 @@ bootstrap_runs_a_relative_path_with_spaces_from_another_folder() {
   WEIR_BUILD=$work/built "$SRCDIR/bootstrap" demo "a greeting.scm" >printed 2>report
   [ "$(cat printed)" = hello ]
   expect_text collections report
+  expect_text '</html>' "$(sed -n 's/^Charts of this run: //p' report)"
 }
 
 bootstrap_explains_its_mistakes() {
