@@ -35,7 +35,7 @@ typedef struct Collection {
   _Atomic bool has_ephemerons;
   uint32_t serial;         /* counts collections */
   unsigned rounds;         /* of cleaning written segments before a late flip */
-  unsigned rounds_skipped; /* collections since a round failed to gain */
+  unsigned quick_hits; /* read hits in a row that came at once */
   size_t written_at_round;
   uint64_t flipped_in_pause;
   size_t condemned, pardoned; /* bytes */
@@ -57,6 +57,7 @@ typedef struct Shield {
   bool failed;       /* the pages may not be as recorded */
   uint64_t changes;  /* counts changes of protection */
   size_t hits;       /* write hits since the last young collection */
+  size_t early_hits; /* those in the first third of the nursery */
   uint64_t retry_at; /* after a failure, nothing is watched until this many bytes are allocated */
 } Shield;
 

@@ -38,7 +38,7 @@ static bool mutator_fault(weir_arena *arena, void *address) {
   if (protection_of(segment) < PROTECT_WRITES) return may_have_raced(arena, address);
   if (is_flipped(arena) && segment->protectable &&
       (is_hidden(&segment->unit->times, &arena->clock) ||
-       shield_needed(arena, segment) == PROTECT_READS_AND_WRITES)) {
+       protection_of(segment) == PROTECT_READS_AND_WRITES)) {
     shield_read_hit(arena, segment);
     return true;
   }

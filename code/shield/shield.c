@@ -153,30 +153,43 @@ static Protection sabotaged(const weir_arena *arena, Protection needed) {
   return arena->sabotage & SABOTAGE_WRITE_BARRIER ? PROTECT_NOTHING : needed;
 }
 
+static Protection protection_to_set(const weir_arena *arena, const Segment *segment, bool raise_only) {
+  Protection needed = sabotaged(arena, shield_needed(arena, segment));
+  return raise_only && needed < protection_of(segment) ? protection_of(segment) : needed;
+}
+
+static bool is_whole(const Group *group) { return !group->split && group->resident == UINT32_MAX; }
+
+/* The one protection that suits all of a group, if it keeps a huge page whole or costs nothing. Free
+ * segments can have any. Where nothing is hidden, a grey segment closes its neighbours too. */
+static bool common_protection(const weir_arena *arena, size_t group, unsigned seen, Protection *common) {
+  const Space *space = &arena->space;
+  if (seen == 0) return false;
+  *common = (Protection)arch_highest_bit(seen);
+  if (seen == 1U << PROTECT_NOTHING) return true;
+  if (!is_whole(&space->groups[group]) || *common == PROTECT_TRACKED) return false;
+  if (seen == 1U << *common) return space->groups[group].use == USE_GUARDED;
+  const Segment *first = &space->segments[group * GROUP_SEGMENTS];
+  for (const Segment *segment = first; segment < first + GROUP_SEGMENTS; segment++)
+    if (segment->pool && !segment->protectable) return false;
+  return *common == PROTECT_READS_AND_WRITES && arena->clock.flip == DAWN;
+}
+
 static void sync_group(weir_arena *arena, Run *run, size_t group, uint32_t stale, bool raise_only) {
   const Space *space = &arena->space;
   size_t first = group * GROUP_SEGMENTS, count = space_frontier(space) - first;
   if (count > GROUP_SEGMENTS) count = GROUP_SEGMENTS;
-  Protection wanted[GROUP_SEGMENTS];
+  Protection wanted[GROUP_SEGMENTS], common;
   unsigned seen = 0;
   for (size_t i = 0; i < count; i++) {
     const Segment *segment = &space->segments[first + i];
     wanted[i] = protection_of(segment);
-    if (stale >> i & 1) {
-      Protection needed = sabotaged(arena, shield_needed(arena, segment));
-      if (!raise_only || needed > wanted[i]) wanted[i] = needed;
-    }
+    if (stale >> i & 1 || wanted[i] == PROTECT_READS_AND_WRITES)
+      wanted[i] = protection_to_set(arena, segment, raise_only);
     if (segment->pool) seen |= 1U << wanted[i];
   }
-  /* Free segments follow their neighbours, if those agree, to keep the huge page whole. */
-  const Group *record = &space->groups[group];
-  bool follow = seen == 1U << PROTECT_NOTHING ||
-                ((seen == 1U << PROTECT_WRITES || seen == 1U << PROTECT_READS_AND_WRITES) &&
-                 !record->split && record->resident == UINT32_MAX && record->use == USE_GUARDED);
-  for (size_t i = 0; i < count; i++) {
-    if (follow && !space->segments[first + i].pool) wanted[i] = (Protection)arch_lowest_bit(seen);
-    run_add(arena, run, first + i, wanted[i]);
-  }
+  bool uniform = common_protection(arena, group, seen, &common);
+  for (size_t i = 0; i < count; i++) run_add(arena, run, first + i, uniform ? common : wanted[i]);
 }
 
 static bool sync_pass(weir_arena *arena, bool raise_only) {
@@ -228,8 +241,7 @@ void shield_drop(weir_arena *arena) {
 }
 
 bool shield_group_is(const weir_arena *arena, const Segment *segment, Protection protection) {
-  const Group *group = group_of(&arena->space, segment);
-  return !group->split && group->resident == UINT32_MAX && protection_of(segment) == protection;
+  return is_whole(group_of(&arena->space, segment)) && protection_of(segment) == protection;
 }
 
 static bool group_is_hidden(const weir_arena *arena, const Segment *segment) {
@@ -266,6 +278,20 @@ bool shield_expose(weir_arena *arena, const Segment *unit, bool write) {
               expose_run(arena, unit->lead, 1, PROTECT_READS_AND_WRITES);
   lock_release(&arena->shield.lock);
   return done;
+}
+
+bool shield_mend_group(weir_arena *arena) {
+  Space *space = &arena->space;
+  for (size_t group = 0; group < space_frontier(space) / GROUP_SEGMENTS; group++) {
+    if (!space->groups[group].split || space->groups[group].resident != UINT32_MAX) continue;
+    const Segment *first = &space->segments[group * GROUP_SEGMENTS], *segment = first;
+    while (segment < first + GROUP_SEGMENTS && protection_of(segment) == PROTECT_NOTHING) segment++;
+    if (segment < first + GROUP_SEGMENTS) continue;
+    space->groups[group].split = false;
+    if (space->from_system) arch_restore_huge_page(base_of(space, first), GROUP_SIZE);
+    return true;
+  }
+  return false;
 }
 
 bool shield_lift_free(weir_arena *arena, const Segment *first, size_t count) {

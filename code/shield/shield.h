@@ -27,6 +27,9 @@ void shield_drop(weir_arena *arena);
  * the world is stopped. Otherwise the unit must be hidden, and it can fail. */
 bool shield_expose(weir_arena *arena, const Segment *unit, bool write);
 
+/* Makes one unprotected group a huge page again. False if none needs it. */
+bool shield_mend_group(weir_arena *arena);
+
 bool shield_lift_free(weir_arena *arena, const Segment *first, size_t count);
 
 /* Whether the segment's group is a whole huge page, all of it with this protection. */
@@ -60,6 +63,9 @@ typedef enum Watch {
 } Watch;
 
 void shield_advance(weir_arena *arena, Time now, Watch watch);
+
+/* Whether most huge pages that could be hit were, early in this nursery's life. */
+bool shield_most_was_written_at_once(const weir_arena *arena);
 
 /* The old objects in the remembered set, counted until they pass `enough`. */
 size_t shield_written_bytes(const weir_arena *arena, size_t enough);

@@ -73,16 +73,17 @@ void shield_read_hit(weir_arena *arena, Segment *segment) {
   Segment *first = segment->unit, *end = first + unit_length(first);
   shield_reveal(arena, first);
   bool prescanned = first->times.blacktime >= arena->clock.mutator_blacktime;
+  if (arena->clock.flip == DAWN && shield_group_is(arena, segment, PROTECT_READS_AND_WRITES)) {
+    Segment *group = group_first(&arena->space, segment);
+    first = group->pool ? group->unit : group;
+    if (end < group + GROUP_SEGMENTS) end = group + GROUP_SEGMENTS;
+    prescanned = false;
+  }
   if (prescanned) {
     arena->statistics.read_hits_prescanned++;
   } else {
     pause_begin(arena);
-    if (arena->clock.flip == DAWN && end == first + 1 &&
-        shield_group_is(arena, first, PROTECT_READS_AND_WRITES)) {
-      first = group_first(&arena->space, first);
-      end = first + GROUP_SEGMENTS;
-    }
-    old_blacken(arena, first, end);
+    old_blacken(arena, first, end, start);
   }
   if (is_flipped(arena)) {
     shield_reveal_targets(arena, segment->unit);

@@ -42,7 +42,7 @@ static void warm(weir_arena *arena, Segment *unit) {
 
 /* Where writes are dense, precision buys nothing and would break up huge pages. */
 static bool writes_are_dense(const weir_arena *arena) {
-  return !arena->pacer.generational || arena->shield.hits > pacer_hit_allowance(&arena->pacer) ||
+  return !arena->pacer.generational || arena->pacer.probing || arena->shield.hits > pacer_hit_allowance(&arena->pacer) ||
          arena->shield.edges > arena->shield.max_edges / 2;
 }
 
@@ -59,6 +59,7 @@ static void note_group_write(weir_arena *arena, const Segment *member) {
 void shield_write_hit(weir_arena *arena, Segment *segment) {
   arena->statistics.write_hits++;
   arena->shield.hits++;
+  arena->shield.early_hits += arena->young_claimed <= arena->pacer.nursery / 3;
   if (writes_are_dense(arena))
     note_group_write(arena, segment);
   else
@@ -137,7 +138,7 @@ void shield_advance(weir_arena *arena, Time now, Watch watch) {
   const Space *space = &arena->space;
   Time then = arena->clock.now;
   clock_advance(arena, now);
-  arena->shield.hits = 0;
+  arena->shield.hits = arena->shield.early_hits = 0;
   bool scanned = watch == WATCH_SCANNED;
   if (watch != WATCH_HIDDEN && (arena->shield.barrier == WEIR_BARRIER_NONE ||
                                 arena->statistics.bytes_allocated < arena->shield.retry_at))
@@ -158,6 +159,14 @@ void shield_advance(weir_arena *arena, Time now, Watch watch) {
     shield_touch(arena, unit);
     allowance_ns -= group_of(space, unit)->split ? SPLIT_SEGMENT_NS : WHOLE_SEGMENT_NS;
   }
+}
+
+bool shield_most_was_written_at_once(const weir_arena *arena) {
+  const Space *space = &arena->space;
+  size_t guarded = 0;
+  for (size_t group = 0; group < space_frontier(space) / GROUP_SEGMENTS; group++)
+    guarded += space->groups[group].use == USE_GUARDED && space->groups[group].free != UINT32_MAX;
+  return arena->shield.early_hits > guarded / 2;
 }
 
 size_t shield_written_bytes(const weir_arena *arena, size_t enough) {

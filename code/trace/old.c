@@ -9,6 +9,9 @@
 /* Waking the team takes about as long as scanning this many segments. */
 enum { TEAM_SEGMENTS = 16 };
 
+/* A fault alone takes up to half of this. */
+enum { QUICK_HIT_NS = 60000, STORM_HITS = 2 };
+
 /* Colour */
 
 void old_rescan(weir_arena *arena, Segment *unit) {
@@ -126,12 +129,23 @@ static bool holds_unsettled_weak(const Space *space, const Segment *first, const
   return weak && weak < end;
 }
 
-void old_blacken(weir_arena *arena, Segment *first, const Segment *end) {
+/* When hits come so fast that the mutator does nothing else, small steps only add to the stall. */
+static bool hits_are_a_storm(weir_arena *arena, uint64_t start_ns) {
+  Collection *old = &arena->old;
+  old->quick_hits = start_ns - arena->resumed_ns < QUICK_HIT_NS ? old->quick_hits + 1 : 0;
+  return old->quick_hits >= STORM_HITS && !arena->options.torture;
+}
+
+void old_blacken(weir_arena *arena, Segment *first, const Segment *end, uint64_t start_ns) {
   Tracer *tracer = arena->tracer;
+  if (hits_are_a_storm(arena, start_ns)) {
+    old_mark(arena, (Budget){.deadline_ns = start_ns + (uint64_t)(arena->pacer.pause_ns * MARKING_SHARE)});
+    if (!is_flipped(arena)) return;
+  }
   mark_begin(tracer, REACH_HIT);
   tracer->hit_first = first;
   tracer->hit_end = end;
-  tracer->deadline_ns = arch_nanoseconds() + (uint64_t)(arena->pacer.pause_ns / 8);
+  tracer->deadline_ns = start_ns + (uint64_t)(arena->pacer.pause_ns / 8);
   mark_hit(tracer);
   mark_end(tracer);
   tracer_flush(tracer);
@@ -226,7 +240,8 @@ static void condemn(weir_arena *arena, Segment *lead, bool evacuate) {
 
 static Watch watch_for(const weir_arena *arena, Style style) {
   if (style == STYLE_EARLY) return WATCH_HIDDEN;
-  return style == STYLE_LATE && !arena->pacer.generational ? WATCH_UNSCANNED : WATCH_NONE;
+  return style == STYLE_LATE && !arena->pacer.generational && !pacer_writes_are_dense(&arena->pacer)
+             ? WATCH_UNSCANNED : WATCH_NONE;
 }
 
 void old_start(weir_arena *arena, OldPlan plan, Budget budget) {

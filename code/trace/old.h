@@ -24,6 +24,9 @@ typedef struct Budget {
   size_t bytes;
 } Budget;
 
+/* Marking gets this share of the pause goal; stopping, roots and protection get the rest. */
+#define MARKING_SHARE 0.7
+
 void old_start(weir_arena *arena, OldPlan plan, Budget budget);
 
 /* `rescanned` says that the young collection marked through the written units. */
@@ -36,7 +39,7 @@ void old_mark(weir_arena *arena, Budget budget);
 void old_finish_trace(weir_arena *arena);
 
 /* For a read hit: leaves the units in [first, end) with nothing grey. May end the trace. */
-void old_blacken(weir_arena *arena, Segment *first, const Segment *end);
+void old_blacken(weir_arena *arena, Segment *first, const Segment *end, uint64_t start_ns);
 
 /* Brings blacktimes up to date with the grey work. No marker may be running. */
 void old_settle(weir_arena *arena);

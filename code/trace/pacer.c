@@ -20,6 +20,9 @@
 #define HIGH_SURVIVAL 0.6
 #define TOTAL_SURVIVAL 0.9
 
+/* Finding out again costs about one more scan of the heap. */
+enum { DENSE_COLLECTIONS = 16 };
+
 /* Room to grow for a heap with little alive. */
 #define SMALLEST_HEADROOM (8 * MIB)
 
@@ -103,8 +106,14 @@ static void turn_off(Pacer *pacer, bool for_writes) {
 }
 
 YoungPlan pacer_plan_young(Pacer *pacer, const Nursery *nursery) {
-  if (pacer->generational && nursery->remembered > pacer_remembered_allowance(pacer))
+  if (pacer->generational && nursery->remembered > pacer_remembered_allowance(pacer)) {
+    /* A trial takes whole huge pages as written, so a few scattered writes earn a closer look. */
+    bool look_closer = pacer->probing && !nursery->dense;
+    pacer->probing = false;
+    if (look_closer) return PLAN_PROMOTE_AND_WATCH;
+    if (nursery->dense) pacer_found_writes_dense(pacer);
     turn_off(pacer, true);
+  }
   if (pacer->generational)
     return nursery->scannable > 4 * larger(pacer->nursery, USUAL_NURSERY) ? PLAN_PROMOTE_AND_WATCH
                                                                           : PLAN_TRACE;
@@ -115,6 +124,10 @@ YoungPlan pacer_plan_young(Pacer *pacer, const Nursery *nursery) {
   size_nursery(pacer, 0);
   return PLAN_PROMOTE_AND_WATCH;
 }
+
+bool pacer_writes_are_dense(const Pacer *pacer) { return pacer->dense_for > 0 && !pacer->generational; }
+
+void pacer_found_writes_dense(Pacer *pacer) { pacer->dense_for = DENSE_COLLECTIONS; }
 
 void pacer_promoted(Pacer *pacer, size_t promoted) { pacer->heap += promoted; }
 
@@ -137,6 +150,7 @@ void pacer_traced(Pacer *pacer, const Nursery *nursery, size_t survived, uint64_
     return;
   }
   pacer->off_for -= pacer->off_for / 8;
+  pacer->dense_for = 0;
   double share = (double)pause_ns / (double)(pause_ns + mutator_ns + 1);
   double growth = share > PAUSE_SHARE ? 1.25 : share < PAUSE_SHARE / 2 ? 0.9 : 1;
   size_nursery(pacer, bytes((double)pacer->nursery * growth));
@@ -197,6 +211,7 @@ bool pacer_is_overrun(const Pacer *pacer) {
 void pacer_old_traced(Pacer *pacer, size_t live, bool full, uint64_t now_ns) {
   size_t growth = beyond(pacer->heap, pacer->heap_at_start); /* it is black, dead or not */
   pacer->live = live;
+  if (pacer->dense_for > 0) pacer->dense_for--;
   if (full) pacer->full_live = live;
   pacer->heap = live + growth;
   pacer->runway = larger(growth + growth / 4, pacer->runway / 2);

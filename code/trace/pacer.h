@@ -32,6 +32,7 @@ typedef struct Pacer {
   size_t heap_at_start, work;
   uint64_t started_ns, ended_ns, work_ns;
   bool fragmented;
+  unsigned dense_for; /* collections for which the write barrier is expected to tell nothing */
 } Pacer;
 
 void pacer_init(Pacer *pacer, double pause_seconds, double overhead, size_t limit, bool background,
@@ -47,6 +48,7 @@ typedef struct Nursery {
   size_t scannable;  /* the part that may hold references */
   size_t remembered; /* old objects that a young collection would scan */
   size_t hits;       /* of the write barrier */
+  bool dense;        /* in a trial: most of the heap was written at once */
 } Nursery;
 
 typedef enum YoungPlan {
@@ -63,6 +65,11 @@ YoungPlan pacer_plan_young(Pacer *pacer, const Nursery *nursery);
 void pacer_traced(Pacer *pacer, const Nursery *nursery, size_t survived, uint64_t pause_ns,
                   uint64_t mutator_ns);
 void pacer_promoted(Pacer *pacer, size_t bytes);
+
+/* Whether the mutator rewrites the heap faster than it could be scanned again. Protecting it before
+ * a flip is then a waste. */
+bool pacer_writes_are_dense(const Pacer *pacer);
+void pacer_found_writes_dense(Pacer *pacer);
 
 /* Memory outside the heap, or in manual pools, that the next collection may or may not free. */
 void pacer_grew(Pacer *pacer, ptrdiff_t bytes);

@@ -16,9 +16,6 @@ enum { SWEEP_BATCH = 128, TRIM_CALLS = 2, HIDDEN_SLICE_NS = 100000 };
 /* Rounds of cleaning before a late flip, each of which must shrink the written set by a third. */
 enum { MOST_ROUNDS = 3 };
 
-/* Marking gets this share of the pause goal; stopping, roots and protection get the rest. */
-#define MARKING_SHARE 0.7
-
 static bool tortures(const weir_arena *arena, unsigned flag) {
   return arena->options.torture & flag;
 }
@@ -50,6 +47,7 @@ static bool empty_nursery(weir_arena *arena, uint64_t start_ns, Tracing tracing)
                      .hits = arena->shield.hits};
   if (pacer->generational)
     nursery.remembered = shield_written_bytes(arena, pacer_remembered_allowance(pacer));
+  if (pacer->probing) nursery.dense = shield_most_was_written_at_once(arena);
   bool forced = tracing == TRACE_ALWAYS || tortures(arena, WEIR_TORTURE_COLLECT);
   YoungPlan plan = forced ? PLAN_TRACE : pacer_plan_young(pacer, &nursery);
   size_t survived = nursery.allocated;
@@ -113,13 +111,10 @@ static bool another_round_would_pay(weir_arena *arena) {
   Collection *old = &arena->old;
   size_t written = set_count(&arena->space, SET_WRITTEN) * SEGMENT_SIZE;
   bool gained = old->rounds == 0 || written < old->written_at_round / 3 * 2;
-  if (old->rounds == 1) old->rounds_skipped = gained ? 0 : 1;
   old->written_at_round = written;
-  if (written <= pacer_remembered_allowance(&arena->pacer) / 2) return false;
-  if (old->rounds == 0 && old->rounds_skipped % 8 != 0) {
-    old->rounds_skipped++; /* it failed lately */
+  if (written <= pacer_remembered_allowance(&arena->pacer) / 2 || pacer_writes_are_dense(&arena->pacer))
     return false;
-  }
+  if (old->rounds == 1 && !gained) pacer_found_writes_dense(&arena->pacer);
   return gained && old->rounds++ < MOST_ROUNDS && !pacer_is_overrun(&arena->pacer);
 }
 
@@ -194,8 +189,9 @@ bool collector_has_background_chore(const weir_arena *arena) {
 }
 
 bool collector_background_chore(weir_arena *arena) {
-  if (!collector_has_background_chore(arena)) return false;
-  if (!has_hidden_work(arena)) return do_chore(arena);
+  if (arena->parked) return false;
+  if (!has_hidden_work(arena))
+    return do_chore(arena) || (pacer_writes_are_dense(&arena->pacer) && shield_mend_group(arena));
   Tracer *tracer = arena->tracer;
   mark_begin(tracer, REACH_HIDDEN);
   tracer->deadline_ns = arch_nanoseconds() + HIDDEN_SLICE_NS;
