@@ -33,10 +33,11 @@ typedef struct Collection {
   bool moving;      /* it evacuates segments */
   bool hidden_done; /* background threads have scanned all that they can reach */
   _Atomic bool has_ephemerons;
-  uint32_t serial;         /* counts collections */
-  unsigned rounds;         /* of cleaning written segments before a late flip */
+  uint32_t serial;     /* counts collections */
+  unsigned rounds;     /* of cleaning written segments before a late flip */
   unsigned quick_hits; /* read hits in a row that came at once */
-  size_t written_at_round;
+  size_t written_at_round, marked_at_round;
+  bool missed_much; /* the latest collection's first pass over the heap did */
   uint64_t flipped_in_pause;
   size_t condemned, pardoned; /* bytes */
   size_t waste;               /* free bytes in the swept segments that are worth evacuating */

@@ -13,6 +13,8 @@
 #include "arena/times.h"
 #include "weir/pool.h"
 
+enum { CACHE_LINE = 64 };
+
 #define SEGMENT_SIZE WEIR_SEGMENT_SIZE
 #define SEGMENT_SHIFT WEIR_SEGMENT_SHIFT
 

@@ -17,8 +17,6 @@
 /* A busy point claims this much for each trip to the heap lock, which costs two system calls. */
 #define LARGEST_CLAIM (8 * SEGMENT_SIZE)
 
-enum { CACHE_LINE = 64 };
-
 typedef struct Point {
   char before[CACHE_LINE]; /* keeps other threads' data off the line that allocation writes */
   weir_point inline_state;

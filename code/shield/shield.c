@@ -6,6 +6,10 @@ enum { MAPPING_SHARE = 4 };
 /* One call covers up to this many segments that need no change, if that saves another call. */
 enum { BRIDGE = 8 };
 
+/* Huge pages that one exposure may add: looking at their descriptors again takes 20 microseconds.
+ */
+enum { WIDEST_EXPOSURE = 32 };
+
 /* After the system refuses, this much is allocated before protection is tried again. */
 #define RETRY_BYTES ((uint64_t)64 << 20)
 
@@ -153,16 +157,18 @@ static Protection sabotaged(const weir_arena *arena, Protection needed) {
   return arena->sabotage & SABOTAGE_WRITE_BARRIER ? PROTECT_NOTHING : needed;
 }
 
-static Protection protection_to_set(const weir_arena *arena, const Segment *segment, bool raise_only) {
+static Protection protection_to_set(const weir_arena *arena, const Segment *segment,
+                                    bool raise_only) {
   Protection needed = sabotaged(arena, shield_needed(arena, segment));
   return raise_only && needed < protection_of(segment) ? protection_of(segment) : needed;
 }
 
 static bool is_whole(const Group *group) { return !group->split && group->resident == UINT32_MAX; }
 
-/* The one protection that suits all of a group, if it keeps a huge page whole or costs nothing. Free
- * segments can have any. Where nothing is hidden, a grey segment closes its neighbours too. */
-static bool common_protection(const weir_arena *arena, size_t group, unsigned seen, Protection *common) {
+/* The one protection that suits all of a group, if it keeps a huge page whole or costs nothing.
+ * Free segments can have any. Where nothing is hidden, a grey segment closes its neighbours too. */
+static bool common_protection(const weir_arena *arena, size_t group, unsigned seen,
+                              Protection *common) {
   const Space *space = &arena->space;
   if (seen == 0) return false;
   *common = (Protection)arch_highest_bit(seen);
@@ -251,17 +257,33 @@ static bool group_is_hidden(const weir_arena *arena, const Segment *segment) {
   return true;
 }
 
-/* A whole huge page changes as fast as one segment, and stays whole. */
+/* A whole huge page changes as fast as one segment, and stays whole. A marker wanders, so in a
+ * pause the like neighbours come too: the call is the cost. */
+static void widen(const weir_arena *arena, const Segment **first, const Segment **end) {
+  const Space *space = &arena->space;
+  Protection protection = protection_of(*first);
+  if (!shield_group_is(arena, *first, protection)) return;
+  if (!arena->stopped && !group_is_hidden(arena, *first)) return;
+  *first = group_first(space, *first);
+  const Segment *last = *first, *frontier = space->segments + space_frontier(space);
+  for (size_t more = arena->stopped && is_tracing(arena) ? WIDEST_EXPOSURE : 0; more > 0; more--) {
+    if (last + GROUP_SEGMENTS < frontier &&
+        shield_group_is(arena, last + GROUP_SEGMENTS, protection))
+      last += GROUP_SEGMENTS;
+    else if (*first > space->segments && shield_group_is(arena, *first - 1, protection))
+      *first -= GROUP_SEGMENTS;
+    else
+      break;
+  }
+  if (*end < last + GROUP_SEGMENTS) *end = last + GROUP_SEGMENTS;
+}
+
 static bool expose_run(weir_arena *arena, const Segment *first, size_t count, Protection obstacle) {
   const Space *space = &arena->space;
   const Segment *end = first + count;
   while (first < end && protection_of(first) < obstacle) first++;
   if (first == end) return true;
-  if (shield_group_is(arena, first, protection_of(first)) &&
-      (arena->stopped || group_is_hidden(arena, first))) {
-    first = group_first(space, first);
-    if (end < first + GROUP_SEGMENTS) end = first + GROUP_SEGMENTS;
-  }
+  widen(arena, &first, &end);
   for (const Segment *segment = first; segment < end; segment++) set_add(space, SET_STALE, segment);
   if (apply(arena, index_of(space, first), index_of(space, end), PROTECT_NOTHING)) return true;
   if (!arena->stopped) return false;

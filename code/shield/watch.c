@@ -42,7 +42,8 @@ static void warm(weir_arena *arena, Segment *unit) {
 
 /* Where writes are dense, precision buys nothing and would break up huge pages. */
 static bool writes_are_dense(const weir_arena *arena) {
-  return !arena->pacer.generational || arena->pacer.probing || arena->shield.hits > pacer_hit_allowance(&arena->pacer) ||
+  return !arena->pacer.generational || arena->pacer.probing ||
+         arena->shield.hits > pacer_hit_allowance(&arena->pacer) ||
          arena->shield.edges > arena->shield.max_edges / 2;
 }
 

@@ -12,7 +12,7 @@
 #include "trace/team.h"
 
 /* Objects wait this long between their prefetch and their scan: enough to cover a cache miss. */
-enum { PREFETCH_DEPTH = 16 };
+enum { PREFETCH_DEPTH = 32 };
 
 /* Objects between looks at the clock and the gate: about two microseconds. */
 enum { CHECK_INTERVAL = 256 };
@@ -96,8 +96,12 @@ bool mark_may_look(Tracer *tracer, const Segment *segment, bool write) {
 static void *fix_marking(weir_scan *scan, void *reference) {
   Tracer *tracer = tracer_of(scan);
   size_t offset = (uintptr_t)reference - scan->base;
-  if (object_is(tracer, offset, scan->filter[offset >> SEGMENT_SHIFT], CELLS_WHITE))
-    push(tracer, reference);
+  /* No branch depends on the bitmap, so the misses of successive references overlap. */
+  void **top = tracer->top;
+  *top = reference;
+  tracer->top = top +=
+      object_is(tracer, offset, scan->filter[offset >> SEGMENT_SHIFT], CELLS_WHITE);
+  if (ARCH_UNLIKELY(top == tracer->stack_limit)) spill(tracer, STACK_ENTRIES / 2);
   return reference;
 }
 
@@ -229,6 +233,7 @@ static ARCH_ALWAYS_INLINE void drain_loop(Tracer *tracer, bool shared, bool guar
     while (in - out < PREFETCH_DEPTH && tracer->top != tracer->stack) {
       void *object = *--tracer->top;
       arch_prefetch(object);
+      arch_prefetch((char *)object + 16); /* most objects that straddle two lines */
       waiting[in++ % PREFETCH_DEPTH] = object;
     }
     if (in == out) return;

@@ -12,6 +12,9 @@ enum { TEAM_SEGMENTS = 16 };
 /* A fault alone takes up to half of this. */
 enum { QUICK_HIT_NS = 60000, STORM_HITS = 2 };
 
+/* Rounds before a late flip, and the bytes that a flip can mark in about a millisecond. */
+enum { MOST_ROUNDS = 3, FEW_MISSED = 1 << 20 };
+
 /* Colour */
 
 void old_rescan(weir_arena *arena, Segment *unit) {
@@ -79,6 +82,7 @@ static void end_trace(weir_arena *arena, bool weak_roots) {
     for (size_t i = 0; i < block_length(lead); i++) lead[i].times.blacktime = DAWN;
   }
   size_t marked = atomic_load_explicit(&old->marked, memory_order_relaxed);
+  if (old->rounds == 0) old->missed_much = marked - old->marked_at_round > FEW_MISSED;
   arena->statistics.bytes_marked += marked;
   arena->statistics.live = marked + old->pardoned;
   pacer_old_traced(&arena->pacer, marked + old->pardoned + arena->external, old->pardoned == 0,
@@ -139,7 +143,8 @@ static bool hits_are_a_storm(weir_arena *arena, uint64_t start_ns) {
 void old_blacken(weir_arena *arena, Segment *first, const Segment *end, uint64_t start_ns) {
   Tracer *tracer = arena->tracer;
   if (hits_are_a_storm(arena, start_ns)) {
-    old_mark(arena, (Budget){.deadline_ns = start_ns + (uint64_t)(arena->pacer.pause_ns * MARKING_SHARE)});
+    old_mark(arena,
+             (Budget){.deadline_ns = start_ns + (uint64_t)(arena->pacer.pause_ns * MARKING_SHARE)});
     if (!is_flipped(arena)) return;
   }
   mark_begin(tracer, REACH_HIT);
@@ -186,6 +191,35 @@ static void flip(weir_arena *arena, const char *when, Budget budget) {
     arena->statistics.flips_with_remainder++;
   }
   event_emit(arena, WEIR_EVENT_FLIP, when, start, 0, 0);
+}
+
+/* A round gains if the written set shrinks. Where writes are too dense for that, it still gains if
+ * it finds objects that the mutator had moved behind the markers: after the flip, finding them
+ * would hold the mutator up. */
+bool old_start_round(weir_arena *arena) {
+  Collection *old = &arena->old;
+  Pacer *pacer = &arena->pacer;
+  size_t written = set_count(&arena->space, SET_WRITTEN) * SEGMENT_SIZE;
+  size_t marked = atomic_load_explicit(&old->marked, memory_order_relaxed);
+  bool shrank = old->rounds == 0 || written < old->written_at_round / 3 * 2;
+  bool found = old->rounds == 0 ? old->missed_much : marked - old->marked_at_round > FEW_MISSED;
+  if (old->rounds == 1) old->missed_much = found;
+  if (old->rounds == 1 && !shrank && !pacer_writes_are_dense(pacer))
+    pacer_found_writes_dense(pacer);
+  old->written_at_round = written;
+  old->marked_at_round = marked;
+  bool dense = pacer_writes_are_dense(pacer);
+  if (written <= pacer_remembered_allowance(pacer) / 2 || old->rounds == MOST_ROUNDS ||
+      pacer_is_overrun(pacer) || !(dense ? found && pacer->background : shrank))
+    return false;
+  old->rounds++;
+  if (dense) {
+    FOR_EACH_SEGMENT(unit, &arena->space, SET_WRITTEN) old_rescan(arena, unit);
+  } else {
+    shield_advance(arena, arena->clock.now + 1, WATCH_UNSCANNED);
+  }
+  shade_roots(arena);
+  return true;
 }
 
 void old_flip_late(weir_arena *arena, bool rescanned, Budget budget) {
@@ -241,7 +275,8 @@ static void condemn(weir_arena *arena, Segment *lead, bool evacuate) {
 static Watch watch_for(const weir_arena *arena, Style style) {
   if (style == STYLE_EARLY) return WATCH_HIDDEN;
   return style == STYLE_LATE && !arena->pacer.generational && !pacer_writes_are_dense(&arena->pacer)
-             ? WATCH_UNSCANNED : WATCH_NONE;
+             ? WATCH_UNSCANNED
+             : WATCH_NONE;
 }
 
 void old_start(weir_arena *arena, OldPlan plan, Budget budget) {
@@ -261,6 +296,7 @@ void old_start(weir_arena *arena, OldPlan plan, Budget budget) {
   old->serial++;
   old->moving = old->hidden_done = false;
   old->rounds = 0;
+  old->marked_at_round = 0;
   old->condemned = old->pardoned = old->waste = 0;
   old->started_ns = arch_nanoseconds();
   atomic_store_explicit(&old->marked, 0, memory_order_relaxed);

@@ -29,6 +29,11 @@ typedef struct Budget {
 
 void old_start(weir_arena *arena, OldPlan plan, Budget budget);
 
+/* Without generations, nothing has been marking through what the mutator wrote. If that is more
+ * than a flip could scan, this has it scanned beside the mutator first, for as long as that gains.
+ */
+bool old_start_round(weir_arena *arena);
+
 /* `rescanned` says that the young collection marked through the written units. */
 void old_flip_late(weir_arena *arena, bool rescanned, Budget budget);
 

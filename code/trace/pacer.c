@@ -125,7 +125,9 @@ YoungPlan pacer_plan_young(Pacer *pacer, const Nursery *nursery) {
   return PLAN_PROMOTE_AND_WATCH;
 }
 
-bool pacer_writes_are_dense(const Pacer *pacer) { return pacer->dense_for > 0 && !pacer->generational; }
+bool pacer_writes_are_dense(const Pacer *pacer) {
+  return pacer->dense_for > 0 && !pacer->generational;
+}
 
 void pacer_found_writes_dense(Pacer *pacer) { pacer->dense_for = DENSE_COLLECTIONS; }
 

@@ -13,9 +13,6 @@
 /* One chore holds the heap lock for about 50 microseconds. */
 enum { SWEEP_BATCH = 128, TRIM_CALLS = 2, HIDDEN_SLICE_NS = 100000 };
 
-/* Rounds of cleaning before a late flip, each of which must shrink the written set by a third. */
-enum { MOST_ROUNDS = 3 };
-
 static bool tortures(const weir_arena *arena, unsigned flag) {
   return arena->options.torture & flag;
 }
@@ -104,27 +101,10 @@ static void pause_slice(weir_arena *arena, uint64_t start_ns, void *data) {
   if (is_tracing(arena)) old_mark(arena, budget_from(arena, start_ns));
 }
 
-/* Without generations, nothing has been marking through what the mutator wrote. If that is more
- * than a flip could scan, it is protected and scanned beside the mutator, for as long as that
- * gains. */
-static bool another_round_would_pay(weir_arena *arena) {
-  Collection *old = &arena->old;
-  size_t written = set_count(&arena->space, SET_WRITTEN) * SEGMENT_SIZE;
-  bool gained = old->rounds == 0 || written < old->written_at_round / 3 * 2;
-  old->written_at_round = written;
-  if (written <= pacer_remembered_allowance(&arena->pacer) / 2 || pacer_writes_are_dense(&arena->pacer))
-    return false;
-  if (old->rounds == 1 && !gained) pacer_found_writes_dense(&arena->pacer);
-  return gained && old->rounds++ < MOST_ROUNDS && !pacer_is_overrun(&arena->pacer);
-}
-
 static void pause_flip(weir_arena *arena, uint64_t start_ns, void *data) {
   (void)data;
   bool traced = empty_nursery(arena, start_ns, TRACE_IF_IT_PAYS);
-  if (!traced && another_round_would_pay(arena))
-    shield_advance(arena, arena->clock.now + 1, WATCH_UNSCANNED);
-  else
-    old_flip_late(arena, traced, budget_from(arena, start_ns));
+  if (traced || !old_start_round(arena)) old_flip_late(arena, traced, budget_from(arena, start_ns));
 }
 
 void collector_finish_in_pause(weir_arena *arena, uint64_t start_ns) {

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+enum { LOOK_AHEAD = 2048 };
+
 Tracer *tracer_create(weir_arena *arena) {
   Tracer *tracer = malloc(sizeof *tracer);
   void **stack = malloc(STACK_ENTRIES * sizeof *stack);
@@ -82,7 +84,12 @@ static void scan_huge(Tracer *tracer, const Segment *unit) {
 static ARCH_ALWAYS_INLINE void scan_runs(Tracer *tracer, const weir_format *format,
                                          const Cells *cells, CellClass which) {
   weir_range run;
+  const char *fetched = cells->base;
   for (size_t cell = 0; cells_next_run(cells, &cell, which, &run);) {
+    /* Scanning is a chain of dependent loads, and gaps defeat the CPU's own prefetching. */
+    if (fetched < run.base) fetched = run.base;
+    const char *ahead = run.limit - run.base < LOOK_AHEAD ? run.limit : run.base + LOOK_AHEAD;
+    for (; fetched < ahead + LOOK_AHEAD; fetched += CACHE_LINE) arch_prefetch(fetched);
     format->scan(&tracer->scan, run.base + format->header_size, run.limit + format->header_size);
     tracer->scanned += (size_t)(run.limit - run.base);
   }
