@@ -99,6 +99,8 @@ size_t cursor_retire(weir_cursor *cursor, char *end) {
   if (cursor->purpose == FOR_MUTATOR) {
     cells_set(pairs, offset >> shift, size >> shift, PLANE_MARK_SHARED);
   } else {
+    Segment *segment = &space->segments[offset >> SEGMENT_SHIFT];
+    segment_set_used(cursor->pool->arena, segment, segment->used + size);
     cells_set(pairs, offset >> shift, size >> shift, PLANE_BLOCK);
     /* Promoted objects are black. Evacuated ones are white until the marker scans them. */
     if (cursor->purpose == FOR_PROMOTION && space->filter[offset >> SEGMENT_SHIFT] & FILTER_WHITE)

@@ -86,6 +86,8 @@ void segments_free(weir_arena *arena, Segment *lead);
 /* Sets or clears filter bits throughout a block. */
 void filter_change(const Space *space, const Segment *lead, unsigned set, unsigned clear);
 
+void segment_set_used(weir_arena *arena, Segment *segment, size_t used);
+
 /* Applies a sweep to the bitmaps, and brings `used` and `holes` up to date. */
 void segment_sweep_cells(weir_arena *arena, Segment *lead, ArchSweep how);
 

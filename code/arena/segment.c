@@ -44,7 +44,7 @@ Segment *segments_take(weir_pool *pool, size_t huge_size, Use use) {
   return lead;
 }
 
-static void set_used(weir_arena *arena, Segment *segment, size_t used) {
+void segment_set_used(weir_arena *arena, Segment *segment, size_t used) {
   arena->used += used - segment->used;
   segment->pool->used += used - segment->used;
   segment->used = (uint32_t)used;
@@ -56,7 +56,7 @@ void segments_free(weir_arena *arena, Segment *lead) {
   lead->pool->segments -= count;
   link_remove(&lead->shelf);
   for (Segment *segment = lead; segment < lead + count; segment++) {
-    set_used(arena, segment, 0);
+    segment_set_used(arena, segment, 0);
     if (set_remove(space, SET_RESCAN, segment))
       atomic_fetch_sub_explicit(&arena->old.rescans, 1, memory_order_release);
     for (SetName set = 0; set < SET_STALE; set++) set_remove(space, set, segment);
@@ -82,12 +82,12 @@ void segment_sweep_cells(weir_arena *arena, Segment *lead, ArchSweep how) {
   ArchCensus census = arch_sweep(cells.pairs, cells.count / 64, how);
   lead->holes = (uint16_t)census.holes;
   if (!lead->huge_size) {
-    set_used(arena, lead, (size_t)census.cells << cells.shift);
+    segment_set_used(arena, lead, (size_t)census.cells << cells.shift);
     return;
   }
   size_t left = census.cells ? lead->huge_size : 0;
   for (Segment *segment = lead; segment < lead + block_length(lead); segment++) {
-    set_used(arena, segment, left < SEGMENT_SIZE ? left : SEGMENT_SIZE);
+    segment_set_used(arena, segment, left < SEGMENT_SIZE ? left : SEGMENT_SIZE);
     left -= segment->used;
   }
 }

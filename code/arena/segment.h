@@ -36,7 +36,7 @@ struct Segment {
 
   Times times;
   Link shelf;
-  uint32_t used;         /* bytes in objects, at the latest sweep */
+  uint32_t used;         /* bytes in old objects */
   uint16_t holes;        /* runs of free cells, at the latest sweep */
   uint8_t heat;          /* how often it is written: see shield/watch.c */
   bool held;             /* by a cursor */
