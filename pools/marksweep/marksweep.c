@@ -22,6 +22,8 @@ enum {
   MOST_PRESSURE = WEIR_SEGMENT_SIZE,
   /* The holes that one request may file while it looks for an exact fit. */
   SCAVENGE_EFFORT = 8,
+  /* Outlasts the gaps between misses in a mix where one object in a hundred is large. */
+  SPARING_CLAIMS = 64,
   /* What a small request splits from a big hole, so that its successors share the cost of a carve.
    * As a power of two above any small size, it is a multiple of the request's alignment. */
   SMALL_PIECE = 2 * WEIR_SMALL_SIZE
@@ -98,11 +100,12 @@ static bool fit_to_hole(weir_cursor *cursor, HoleAllocator *allocator, size_t si
 static bool marksweep_carve(weir_cursor *cursor, size_t size, weir_range *range) {
   HoleAllocator *allocator = weir_cursor_state(cursor);
   if (range->base < range->limit && !allocator->looked_ahead) set_aside(allocator, *range);
-  allocator->looked_ahead = false;
+  allocator->looked_ahead = allocator->large_missed = false;
 
   /* When bumping runs out, the bins may still hold something from the last spell of fitting. */
   if (!bump_to_hole(cursor, allocator, size, range) &&
       !fit_to_hole(cursor, allocator, size, range)) {
+    allocator->large_missed = size > WEIR_SMALL_SIZE && allocator->bins.occupied != 0;
     *range = (weir_range){NULL, NULL}; /* a retry must not file the unused end twice */
     return false;
   }
@@ -148,7 +151,21 @@ static bool marksweep_claim(weir_pool *pool, weir_cursor *cursor, const weir_req
   static const int tenured_order[SWEPT_SHELVES + 1] = {
       SWEPT_DENSE,     SWEPT_QUARTER, SWEPT_QUARTER_WARM, SWEPT_HALF,
       SWEPT_HALF_WARM, SWEPT_SPARSE,  SWEPT_SPARSE_WARM,  WEIR_SHELF_FRESH};
-  const int *order = request->nursery ? nursery_order : tenured_order;
+  /* Small objects split the big holes that they meet, and the pool then grows for large ones. So
+   * while those are short of room, they alone get the emptiest segments first. */
+  static const int sparing_order[SWEPT_SHELVES + 1] = {
+      SWEPT_QUARTER_WARM, SWEPT_QUARTER, SWEPT_HALF_WARM,  SWEPT_HALF,
+      SWEPT_SPARSE_WARM,  SWEPT_SPARSE,  WEIR_SHELF_FRESH, SWEPT_DENSE};
+  HoleAllocator *allocator = weir_cursor_state(cursor);
+  const int *order = !request->nursery    ? tenured_order
+                     : allocator->sparing ? sparing_order
+                                          : nursery_order;
+  if (allocator->large_missed) {
+    allocator->sparing = SPARING_CLAIMS;
+    order = nursery_order;
+  } else if (allocator->sparing) {
+    allocator->sparing--;
+  }
   for (size_t i = 0; i <= SWEPT_SHELVES; i++)
     if (weir_cursor_claim(cursor, order[i])) return true;
   return false;

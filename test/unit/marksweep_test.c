@@ -173,15 +173,18 @@ static void waste_switches_to_fit_and_its_absence_switches_back(void) {
   heap_perforate(heap, 8192, 48, 32, 128);
   for (unsigned cycle = 0; cycle < 2; cycle++) {
     /* Each of these passes over a hole of 32 bytes. */
-    char *latest = heap_new(heap, 128);
+    heap_new(heap, 128);
     CU_ASSERT_FALSE(fitting);
-    for (unsigned i = 0; i < 100; i++) latest = heap_new(heap, 128);
+    for (unsigned i = 0; i < 100; i++) heap_new(heap, 128);
     CU_ASSERT(fitting);
 
     /* Bumping would go on past the latest object. Fitting goes back to the holes it passed. */
     size_t behind = 0;
-    for (unsigned i = 0; i < 20; i++)
-      behind += (uintptr_t)latest - (uintptr_t)heap_new(heap, 32) < WEIR_SEGMENT_SIZE / 4;
+    for (unsigned i = 0; i < 20; i++) {
+      heap_new(heap, 128);
+      uintptr_t latest = (uintptr_t)heap_new(heap, 128);
+      behind += latest - (uintptr_t)heap_new(heap, 32) < WEIR_SEGMENT_SIZE / 4;
+    }
     CU_ASSERT(behind >= 10);
 
     /* These fill every hole exactly. */
