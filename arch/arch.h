@@ -156,6 +156,10 @@ void arch_thread_resume(ArchThread *thread);
  * thread's own stack. */
 void arch_with_context(void (*run)(void *data, const ArchContext *context), void *data);
 
+/* Safe. The same, for a caller that is on no signal stack. It makes no system call, and everything
+ * is above `stack_pointer`. `run` may leave the stack, and come back to it on another thread. */
+void arch_with_plain_context(void (*run)(void *data, const ArchContext *context), void *data);
+
 /* Calls `run` in a blocking region. Meanwhile arch_thread_suspend sends no signal and
  * arch_thread_await answers at once, with the context at entry. Leaving waits to be resumed. */
 void arch_thread_blocking(ArchThread *thread, void (*run)(void *data), void *data);

@@ -7,7 +7,4 @@
 /* Calls `run` with every callee-saved register stored, unmangled, above `stack_pointer`. */
 void arch_spill_registers(void (*run)(void *data, char *stack_pointer), void *data);
 
-/* arch_with_context, for a port that has no signal stacks. */
-void arch_with_plain_context(void (*run)(void *data, const ArchContext *context), void *data);
-
 #endif

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "host/point.h"
+#include "host/stack.h"
 #include "observe/environment.h"
 #include "observe/files.h"
 #include "shield/shield.h"
@@ -108,6 +109,8 @@ static weir_result set_up(weir_arena *arena) {
   list_init(&arena->pools);
   list_init(&arena->points);
   list_init(&arena->roots);
+  list_init(&arena->barriers);
+  stacks_init(&arena->stacks);
   list_init(&arena->threads);
   arena->spare_share = -1;
   arena->team.wanted = threads_wanted(options->background_threads);
@@ -130,6 +133,7 @@ static weir_result set_up(weir_arena *arena) {
 static void free_arena(weir_arena *arena) {
   space_destroy(&arena->space);
   tracer_destroy(arena->tracer);
+  records_free(&arena->records);
   free(arena);
 }
 
@@ -161,6 +165,8 @@ weir_result weir_arena_destroy(weir_arena *arena) {
                        CONTAINER_OF(arena->pools.next, weir_pool, link)->name);
   else if (!list_is_empty(&arena->roots))
     result = weir_fail(WEIR_IN_USE, "weir_arena_destroy: a root still exists");
+  else if (!list_is_empty(&arena->stacks.all))
+    result = weir_fail(WEIR_IN_USE, "weir_arena_destroy: a stack still exists");
   else if (!list_is_empty(&arena->threads))
     result = weir_fail(WEIR_IN_USE, "weir_arena_destroy: a thread is still attached");
   else

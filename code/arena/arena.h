@@ -14,10 +14,10 @@
 #include "arena/error.h"
 #include "arena/lock.h"
 #include "arena/set.h"
+#include "host/records.h"
 #include "trace/pacer.h"
 
 typedef struct Recording Recording;
-typedef struct Tracer Tracer;
 typedef struct Worker Worker;
 
 /* An old collection:
@@ -74,6 +74,14 @@ typedef struct Team {
   _Atomic uint64_t marked, busy_ns; /* statistics; relaxed */
 } Team;
 
+/* The coroutine stacks: see host/stack.h. */
+typedef struct Stacks {
+  Link all, ran;
+  _Atomic(weir_stack *) to_list; /* pushed without a lock, on their way to `ran` */
+  size_t pending;
+  weir_stack *ready; /* no longer pending, and about to be scanned */
+} Stacks;
+
 /* Longer times are cut to this, so that nanoseconds cannot overflow. */
 #define LONGEST_SECONDS 1e9
 
@@ -94,6 +102,8 @@ struct weir_arena {
 
   Lock host_lock;
   Link roots;
+  Records records;
+  Stacks stacks;
   /* Changed with both locks held, so that either allows reading. */
   Link pools, points, threads;
   bool concurrent, parallel; /* every format is */
@@ -107,11 +117,13 @@ struct weir_arena {
   bool stopped;                   /* the world is */
   const ArchContext *own_context; /* of the thread that stopped it, if that has the host lock */
   bool holds_world;
+  bool walking; /* a visitor is running, and may write to any object */
   uint64_t young_ended_ns;
   uint64_t resumed_ns, paused_ns; /* when the latest pause ended, and its length */
   Clock clock;
   Collection old;
   Shield shield;
+  Link barriers; /* over roots */
   Pacer pacer;
   size_t used;          /* the sum of the collected segments' */
   size_t young_claimed; /* free bytes given to allocation points since the last young collection */

@@ -30,7 +30,7 @@ Segment *segments_take(weir_pool *pool, size_t huge_size, Use use) {
     segment->huge_size = huge_size;
     segment->protectable = pool_is_protectable(pool);
     segment->pardoned = segment->uncommitted = segment->immobile = segment->held = false;
-    segment->blocked = false;
+    segment->blocked = segment->recorded = false;
     atomic_store_explicit(&segment->sections_greyed, false, memory_order_relaxed);
     segment->times = mutator_times(&arena->clock);
     segment->used = segment->reservations = segment->scopes = 0;

@@ -39,6 +39,7 @@ struct Segment {
   uint32_t used;         /* bytes in old objects */
   uint16_t holes;        /* runs of free cells, at the latest sweep */
   uint8_t heat;          /* how often it is written: see shield/watch.c */
+  bool recorded;         /* tables may have its objects as keys; guarded as host/records.h says */
   bool held;             /* by a cursor */
   uint32_t reservations; /* trapped allocation points that may still write to it */
   uint32_t scopes;       /* open access scopes, which forbid protection */

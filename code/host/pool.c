@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "host/point.h"
+#include "host/stack.h"
 #include "trace/schedule.h"
 #include "trace/team.h"
 
@@ -191,6 +192,8 @@ weir_result weir_pool_destroy(weir_pool *pool) {
   if (pool->class.destroy) pool->class.destroy(pool);
   heap_lock(arena);
   team_park(arena);
+  records_forget_pool(arena, pool);
+  stacks_forget_pool(arena, pool);
   free_segments(pool);
   link_remove(&pool->link);
   survey_formats(arena);

@@ -3,8 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "host/barrier.h"
 #include "host/point.h"
-#include "host/thread.h"
+#include "host/stack.h"
 
 struct weir_root {
   weir_arena *arena;
@@ -12,6 +13,8 @@ struct weir_root {
   char *base;
   size_t size;
   Words words;
+  bool wants_barrier;
+  Barrier *barrier; /* NULL if it is scanned whole */
 };
 
 weir_result words_check(const Words *words, const char *call) {
@@ -52,12 +55,19 @@ void roots_scan(Tracer *tracer, RootPass pass) {
   bool ambiguous = pass == ROOTS_AMBIGUOUS;
   if (ambiguous) {
     threads_scan(tracer);
+    stacks_scan(tracer);
     points_scan(tracer);
+    pins_scan(tracer);
+  } else {
+    queue_scan(tracer);
   }
   FOR_EACH_LINK(link, &arena->roots) {
     weir_root *root = CONTAINER_OF(link, weir_root, link);
     tracer->root = root;
-    if (root->words.ambiguous == ambiguous)
+    if (root->words.ambiguous != ambiguous) continue;
+    if (root->barrier)
+      barrier_scan(tracer, root->barrier, &root->words);
+    else
       scan_words(tracer, &root->words, root->base, root->base ? root->base + root->size : NULL);
   }
   tracer->root = NULL;
@@ -67,6 +77,11 @@ void roots_scan(Tracer *tracer, RootPass pass) {
     tracer->scan.data = pool->data;
     if (pool->class.scan) pool->class.scan(pool, &tracer->scan, ambiguous);
   }
+}
+
+void roots_age(weir_arena *arena) {
+  records_age(arena);
+  stacks_age(arena);
 }
 
 static weir_result check_area(const weir_arena *arena, const char *call, const Words *words,
@@ -86,6 +101,32 @@ static weir_result check_area(const weir_arena *arena, const char *call, const W
   return WEIR_OK;
 }
 
+static bool overlaps(const char *base, size_t size, const char *other, size_t other_size) {
+  return size && other_size && (uintptr_t)base < (uintptr_t)other + other_size &&
+         (uintptr_t)other < (uintptr_t)base + size;
+}
+
+/* Two owners of one page's protection would undo each other's work. Needs the host lock. */
+static weir_result check_pages(const weir_root *root, const char *call, const char *base,
+                               size_t size) {
+  const weir_arena *arena = root->arena;
+  if (!root->wants_barrier) return WEIR_OK;
+  if (((uintptr_t)base | size) % arch_page_size())
+    return weir_fail(WEIR_BAD_ARGUMENT,
+                     "%s: barrier needs whole pages of %zu bytes, not base %p and size %zu", call,
+                     arch_page_size(), (const void *)base, size);
+  bool shared = overlaps(base, size, arena->space.base, arena->space.capacity * SEGMENT_SIZE);
+  FOR_EACH_LINK(link, &arena->roots) {
+    const weir_root *other = CONTAINER_OF(link, weir_root, link);
+    shared |=
+        other != root && other->wants_barrier && overlaps(base, size, other->base, other->size);
+  }
+  if (!shared) return WEIR_OK;
+  return weir_fail(WEIR_BAD_ARGUMENT,
+                   "%s: barrier needs pages of its own, outside the arena and other such roots",
+                   call);
+}
+
 weir_result weir_root_create_sized(weir_arena *arena, const weir_root_options *given, size_t size,
                                    weir_root **created) {
   static const char call[] = "weir_root_create";
@@ -99,12 +140,23 @@ weir_result weir_root_create_sized(weir_arena *arena, const weir_root_options *g
   if (!created) return weir_fail(WEIR_BAD_ARGUMENT, "%s: the result is NULL", call);
   weir_root *root = malloc(sizeof *root);
   if (!root) return weir_fail(WEIR_NO_MEMORY, "%s: out of memory", call);
-  *root = (weir_root){.arena = arena, .base = options.base, .size = options.size, .words = words};
+  *root = (weir_root){.arena = arena,
+                      .base = options.base,
+                      .size = options.size,
+                      .words = words,
+                      .wants_barrier = options.barrier};
   lock_acquire(&arena->host_lock);
-  list_append(&arena->roots, &root->link);
+  result = check_pages(root, call, root->base, root->size);
+  if (result == WEIR_OK) {
+    if (root->wants_barrier) root->barrier = barrier_create(arena, root->base, root->size);
+    list_append(&arena->roots, &root->link);
+  }
   lock_release(&arena->host_lock);
-  *created = root;
-  return WEIR_OK;
+  if (result == WEIR_OK)
+    *created = root;
+  else
+    free(root);
+  return result;
 }
 
 weir_result weir_root_destroy(weir_root *root) {
@@ -112,10 +164,22 @@ weir_result weir_root_destroy(weir_root *root) {
   weir_result result = arena_check(root->arena, "weir_root_destroy");
   if (result != WEIR_OK) return result;
   lock_acquire(&root->arena->host_lock);
+  barrier_destroy(root->arena, root->barrier);
   link_remove(&root->link);
   lock_release(&root->arena->host_lock);
   free(root);
   return WEIR_OK;
+}
+
+static void move_area(weir_root *root, char *base, size_t size) {
+  Barrier *barrier = root->wants_barrier ? barrier_create(root->arena, base, size) : NULL;
+  barrier_destroy(root->arena, root->barrier);
+  size_t kept = size < root->size ? size : root->size;
+  if (kept && base != root->base) memmove(base, root->base, kept);
+  if (size > kept) memset(base + kept, 0, size - kept);
+  root->base = base;
+  root->size = size;
+  root->barrier = barrier;
 }
 
 weir_result weir_root_resize(weir_root *root, void *base, size_t size) {
@@ -125,11 +189,8 @@ weir_result weir_root_resize(weir_root *root, void *base, size_t size) {
     result = check_area(root->arena, "weir_root_resize", &root->words, base, size);
   if (result != WEIR_OK) return result;
   lock_acquire(&root->arena->host_lock);
-  size_t kept = size < root->size ? size : root->size;
-  if (kept && base != root->base) memmove(base, root->base, kept);
-  if (size > kept) memset((char *)base + kept, 0, size - kept);
-  root->base = base;
-  root->size = size;
+  result = check_pages(root, "weir_root_resize", base, size);
+  if (result == WEIR_OK) move_area(root, base, size);
   lock_release(&root->arena->host_lock);
-  return WEIR_OK;
+  return result;
 }

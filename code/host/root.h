@@ -19,4 +19,7 @@ typedef enum RootPass { ROOTS_AMBIGUOUS, ROOTS_EXACT } RootPass;
 
 void roots_scan(Tracer *tracer, RootPass pass);
 
+/* The nursery has been emptied, so no root refers to a young object. */
+void roots_age(weir_arena *arena);
+
 #endif

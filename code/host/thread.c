@@ -3,6 +3,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "host/stack.h"
+
 /* A thread that has not stopped after this long has the suspension signal blocked or taken. */
 #define PATIENCE_NS UINT64_C(20000000000)
 
@@ -56,26 +58,56 @@ void threads_resume(weir_arena *arena) {
 
 /* Scanning */
 
-static ARCH_UNSANITIZED void scan_stack(Tracer *tracer, const weir_thread *thread,
-                                        ArchRange range) {
+/* A coroutine may have made its frames on any of the threads. */
+static void scan_fake_frame(Tracer *tracer, const Words *words, void *word) {
+  FOR_EACH_LINK(link, &tracer->arena->threads) {
+    const weir_thread *thread = CONTAINER_OF(link, weir_thread, link);
+    ArchRange frame;
+    if (thread->arch && arch_fake_frame(thread->arch, word, &frame))
+      scan_words(tracer, words, frame.base, frame.limit);
+  }
+}
+
+ARCH_UNSANITIZED void scan_frames(Tracer *tracer, const Words *words, ArchRange range) {
   if (range.base >= range.limit) return;
-  scan_words(tracer, &thread->words, range.base, range.limit);
+  scan_words(tracer, words, range.base, range.limit);
   if (!arch_has_fake_stacks()) return;
   void **word = (void **)((uintptr_t)range.base & ~(sizeof *word - 1));
-  for (ArchRange frame; (char *)(word + 1) <= range.limit; word++)
-    if (arch_fake_frame(thread->arch, *word, &frame))
-      scan_words(tracer, &thread->words, frame.base, frame.limit);
+  for (; (char *)(word + 1) <= range.limit; word++) scan_fake_frame(tracer, words, *word);
+}
+
+/* Scans the coroutine stack that holds the stack pointer. In the middle of a switch that may not be
+ * the one that the thread names. Returns whether the thread is on its own stack instead. */
+static bool scan_coroutine(Tracer *tracer, const weir_thread *thread, char *stack_pointer) {
+  weir_stack *named = atomic_load_explicit(&thread->stack, memory_order_relaxed), *stack = named;
+  if (named) stack_scan_running(tracer, named);
+  if (!stack_holds(stack, stack_pointer))
+    stack = atomic_load_explicit(&thread->leaving, memory_order_relaxed);
+  if (!stack_holds(stack, stack_pointer)) {
+    if (stack_pointer && arch_thread_owns_stack(thread->arch, stack_pointer)) return true;
+    stack = stack_pointer ? stack_holding(tracer->arena, stack_pointer) : NULL;
+  }
+  if (stack)
+    scan_frames(tracer, &thread->words, (ArchRange){stack_pointer, stack->range.limit});
+  else if (named)
+    scan_frames(tracer, &thread->words, named->range);
+  return false;
 }
 
 static void scan_thread(Tracer *tracer, const weir_thread *thread, const ArchContext *context) {
-  scan_stack(tracer, thread, context->registers);
-  scan_stack(tracer, thread, context->signal_stack);
-  bool at_home =
-      context->stack_pointer && arch_thread_owns_stack(thread->arch, context->stack_pointer);
-  ArchRange stack = arch_thread_stack(thread->arch, !at_home);
-  if (at_home) stack.base = context->stack_pointer;
+  scan_frames(tracer, &thread->words, context->registers);
+  scan_frames(tracer, &thread->words, context->signal_stack);
+  char *top = atomic_load_explicit(&thread->top, memory_order_relaxed);
+  /* A coroutine's stack may be an array on the thread's own, above that one's newest frames. */
+  if (scan_coroutine(tracer, thread, context->stack_pointer) &&
+      (!top || context->stack_pointer < top))
+    top = context->stack_pointer;
+  else if (!context->stack_pointer && !atomic_load_explicit(&thread->stack, memory_order_relaxed))
+    top = NULL;
+  ArchRange stack = arch_thread_stack(thread->arch, !top);
+  if (top) stack.base = top;
   if (thread->stack_base) stack.limit = thread->stack_base;
-  scan_stack(tracer, thread, stack);
+  scan_frames(tracer, &thread->words, stack);
 }
 
 void threads_scan(Tracer *tracer) {
@@ -184,6 +216,10 @@ weir_result weir_thread_detach(weir_thread *thread) {
   if (!thread) return weir_fail(WEIR_BAD_ARGUMENT, "weir_thread_detach: the thread is NULL");
   weir_result result = arena_check(thread->arena, "weir_thread_detach");
   if (result != WEIR_OK) return result;
+  if (thread->arch && !is_other(thread) &&
+      atomic_load_explicit(&thread->stack, memory_order_relaxed))
+    return weir_fail(WEIR_IN_USE, "weir_thread_detach: \"%s\" is running a coroutine",
+                     thread->name);
   lock_acquire(&attachment_lock);
   detach(thread, false);
   lock_release(&attachment_lock);

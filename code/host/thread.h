@@ -12,6 +12,9 @@ struct weir_thread {
   const ArchContext *context; /* while it is suspended */
   char *stack_base;
   Words words;
+  /* Its coroutines; relaxed. NULL stands for its own stack. See host/switch.c. */
+  _Atomic(weir_stack *) stack, leaving;
+  _Atomic(char *) top; /* of its own stack, while that is idle */
   bool keep_handle;
   char name[NAME_SIZE];
 };
@@ -21,5 +24,8 @@ void threads_suspend(weir_arena *arena);
 void threads_resume(weir_arena *arena);
 
 void threads_scan(Tracer *tracer);
+
+/* Scans part of a stack, and the frames that a sanitizer has moved off it. */
+void scan_frames(Tracer *tracer, const Words *words, ArchRange range);
 
 #endif

@@ -1,4 +1,5 @@
-/* From a fault at an address to a barrier hit on a segment. */
+/* From a fault at an address to a barrier hit on a segment, or on a root. */
+#include "host/barrier.h"
 #include "observe/event.h"
 #include "shield/shield.h"
 #include "trace/pause.h"
@@ -32,9 +33,14 @@ static bool may_have_raced(const weir_arena *arena, const void *address) {
   return !repeated;
 }
 
+static bool root_fault(weir_arena *arena, const void *address) {
+  if (offset_of(&arena->space, address) < arena->space.capacity * SEGMENT_SIZE) return false;
+  return barriers_hit(arena, address) || may_have_raced(arena, address);
+}
+
 static bool mutator_fault(weir_arena *arena, void *address) {
   Segment *segment = segment_find(&arena->space, address);
-  if (!segment) return false;
+  if (!segment) return root_fault(arena, address);
   if (protection_of(segment) < PROTECT_WRITES) return may_have_raced(arena, address);
   if (is_flipped(arena) && segment->protectable &&
       (is_hidden(&segment->unit->times, &arena->clock) ||
@@ -52,12 +58,15 @@ static bool mutator_fault(weir_arena *arena, void *address) {
 /* A callback has touched an object other than the one that it was given. */
 static bool collector_fault(weir_arena *arena, void *address) {
   Segment *segment = segment_find(&arena->space, address);
-  if (!segment) return false;
+  if (!segment) return root_fault(arena, address);
   if (!arena->stopped)
     fatal(arena, "format: a callback touched protected memory at %p while the host was running",
           address);
   if (protection_of(segment) < PROTECT_WRITES) return may_have_raced(arena, address);
-  return shield_expose(arena, segment->unit, true);
+  if (!arena->walking) return shield_expose(arena, segment->unit, true);
+  shield_write_hit(arena, segment);
+  if (!shield_sync(arena)) shield_drop(arena);
+  return true;
 }
 
 static weir_arena *arena_holding(const void *address) {
@@ -90,34 +99,60 @@ bool weir_handle_fault(void *address) {
   return ours;
 }
 
-static weir_result add_registration(weir_arena *arena) {
+/* These two need the registry's lock. */
+
+static void add_registration(weir_arena *arena, const void *base, size_t size) {
   Registration *entry = registrations;
-  if (registered == MAX_ARENAS)
-    return weir_fail(WEIR_NO_MEMORY, "a process can have %d arenas at most", MAX_ARENAS);
-  if (registered == 0 && !arch_faults_install(handle_fault))
-    return weir_fail(WEIR_NO_MEMORY, "the fault handler could not be installed");
   while (atomic_load_explicit(&entry->arena, memory_order_relaxed)) entry++;
   atomic_store_explicit(&entry->arena, arena, memory_order_relaxed);
-  atomic_store_explicit(&entry->base, (uintptr_t)arena->space.base, memory_order_relaxed);
-  atomic_store_explicit(&entry->size, arena->space.capacity * SEGMENT_SIZE, memory_order_release);
+  atomic_store_explicit(&entry->base, (uintptr_t)base, memory_order_relaxed);
+  atomic_store_explicit(&entry->size, size, memory_order_release);
   if (++registered > atomic_load_explicit(&registrations_end, memory_order_relaxed))
     atomic_store_explicit(&registrations_end, registered, memory_order_release);
-  return WEIR_OK;
+}
+
+static void remove_registration(const weir_arena *arena, const void *base, size_t size) {
+  Registration *entry = registrations;
+  while (atomic_load_explicit(&entry->arena, memory_order_relaxed) != arena ||
+         atomic_load_explicit(&entry->base, memory_order_relaxed) != (uintptr_t)base ||
+         atomic_load_explicit(&entry->size, memory_order_relaxed) != size)
+    entry++;
+  atomic_store_explicit(&entry->size, 0, memory_order_release);
+  atomic_store_explicit(&entry->arena, NULL, memory_order_relaxed);
+  registered--;
 }
 
 weir_result faults_register(weir_arena *arena) {
+  weir_result result = WEIR_OK;
   lock_acquire(&registry_lock);
-  weir_result result = add_registration(arena);
+  if (registered == MAX_ARENAS)
+    result = weir_fail(WEIR_NO_MEMORY, "a process can have %d arenas at most", MAX_ARENAS);
+  else if (registered == 0 && !arch_faults_install(handle_fault))
+    result = weir_fail(WEIR_NO_MEMORY, "the fault handler could not be installed");
+  else
+    add_registration(arena, arena->space.base, arena->space.capacity * SEGMENT_SIZE);
   lock_release(&registry_lock);
   return result;
 }
 
 void faults_unregister(weir_arena *arena) {
   lock_acquire(&registry_lock);
-  Registration *entry = registrations;
-  while (atomic_load_explicit(&entry->arena, memory_order_relaxed) != arena) entry++;
-  atomic_store_explicit(&entry->size, 0, memory_order_release);
-  atomic_store_explicit(&entry->arena, NULL, memory_order_relaxed);
-  if (--registered == 0) arch_faults_remove();
+  remove_registration(arena, arena->space.base, arena->space.capacity * SEGMENT_SIZE);
+  if (registered == 0) arch_faults_remove();
+  lock_release(&registry_lock);
+}
+
+/* Roots leave most of the table to arenas, which cannot do without. */
+bool faults_add_area(weir_arena *arena, const void *base, size_t size) {
+  lock_acquire(&registry_lock);
+  bool room = registered < MAX_ARENAS / 4;
+  if (room) add_registration(arena, base, size);
+  lock_release(&registry_lock);
+  return room;
+}
+
+void faults_remove_area(weir_arena *arena, const void *base, size_t size) {
+  lock_acquire(&registry_lock);
+  remove_registration(arena, base, size);
   lock_release(&registry_lock);
 }

@@ -88,4 +88,8 @@ static inline void zones_add(Zones *zones, const Collection *old, size_t segment
 weir_result faults_register(weir_arena *arena);
 void faults_unregister(weir_arena *arena);
 
+/* Claims the faults in a root's area for a registered arena. False if there is no room. */
+bool faults_add_area(weir_arena *arena, const void *base, size_t size);
+void faults_remove_area(weir_arena *arena, const void *base, size_t size);
+
 #endif

@@ -81,6 +81,8 @@ static bool is_impossible(const Tracer *tracer, const Segment *segment, const Ce
   const weir_arena *arena = tracer->arena;
   const Times *times = &segment->lead->times;
   if (times->newtime > tracer->oldtime) return true;
+  /* A root has an oldtime only if it is unchanged since the nursery was last emptied. */
+  if (tracer->oldtime != TIME_UNKNOWN && cell_is(cells->pairs, cell, CELLS_YOUNG)) return true;
   if (tracer->kind != TRACE_OLD && is_hidden(times, &arena->clock)) return true;
   return arena->old.phase == PHASE_SWEEPING && *filter_of(&arena->space, segment) & FILTER_WHITE &&
          cell_is(cells->pairs, cell, CELLS_WHITE);
@@ -109,7 +111,12 @@ static void gather(Tracer *tracer, const void *address) {
     if (tracer->kind != TRACE_INSPECT) arena->statistics.ambiguous_rejected++;
     return;
   }
+  if (tracer->anchoring) {
+    filter_change(&arena->space, segment->lead, 0, FILTER_EVACUATE);
+    return;
+  }
   const weir_pool *pool = segment->pool;
+  if (pool->base_only && tracer->kind == TRACE_OLD) shield_expose(arena, segment->unit, false);
   if (pool->base_only &&
       memory_at(segment, &cells, cell).base + pool->format.header_size != address)
     return;
@@ -148,6 +155,7 @@ void weir_fix_ambiguous(weir_scan *scan, const void *address) {
 static void resolve_nails(Tracer *tracer, Segment *segment) {
   const Space *space = &tracer->arena->space;
   set_remove(space, SET_NAILED, segment);
+  shield_expose(tracer->arena, segment, false);
   Cells cells = cells_of(space, segment);
   SetWord *nailboard = nailboard_of(space, segment);
   uint64_t nails[NARROW_WORDS];
@@ -171,10 +179,14 @@ static void resolve_nails(Tracer *tracer, Segment *segment) {
   }
 }
 
+void tracer_resolve_nails(Tracer *tracer) {
+  tracer->nailing = false;
+  FOR_EACH_SEGMENT(segment, &tracer->arena->space, SET_NAILED) resolve_nails(tracer, segment);
+}
+
 void tracer_scan_roots(Tracer *tracer) {
   tracer->nailing = true;
   roots_scan(tracer, ROOTS_AMBIGUOUS);
-  tracer->nailing = false;
-  FOR_EACH_SEGMENT(segment, &tracer->arena->space, SET_NAILED) resolve_nails(tracer, segment);
+  tracer_resolve_nails(tracer);
   roots_scan(tracer, ROOTS_EXACT);
 }

@@ -133,6 +133,7 @@ static void *evacuate(Tracer *tracer, Segment *segment, char *object) {
     return object;
   }
   moved = object_move(tracer, pool, object, memory, size);
+  if (ARCH_UNLIKELY(segment->recorded)) records_follow(arena, object, moved);
   push(tracer, moved);
   return moved;
 }

@@ -174,6 +174,7 @@ static bool shade_roots(weir_arena *arena) {
 static void flip(weir_arena *arena, const char *when, Budget budget) {
   uint64_t start = event_clock(arena);
   arena->old.flipped_in_pause = arena->statistics.pauses;
+  arena->records.flipped = true;
   bool weak_roots = shade_roots(arena);
   if (weak_roots || arena->scopes > 0 || arena->shield.barrier == WEIR_BARRIER_NONE)
     finish(arena, weak_roots);

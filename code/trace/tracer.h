@@ -47,6 +47,7 @@ struct Tracer {
   weir_root *root; /* being scanned, if it is one of the host's */
   Time oldtime;    /* the root being scanned refers to nothing newer; else TIME_UNKNOWN */
   bool nailing;    /* ambiguous roots are being gathered on the nailboards */
+  bool anchoring;  /* they only keep the segments that they point into from being evacuated */
   bool shading;    /* a young collection is marking for an old one too */
   bool shared;     /* other threads set mark bits meanwhile */
   bool checking;   /* the verifier is on */
@@ -128,6 +129,9 @@ static inline void nail_set(const Space *space, const void *address, bool shared
 /* Scans every root: the ambiguous ones first, since nothing may have moved yet. */
 void tracer_scan_roots(Tracer *tracer);
 
+/* Ends `nailing`, and keeps the objects around the addresses that were gathered. */
+void tracer_resolve_nails(Tracer *tracer);
+
 /* The memory of the object that contains an address, if any; the segment must be readable. */
 bool object_containing(const Space *space, const void *address, weir_range *memory);
 
@@ -135,6 +139,12 @@ bool object_containing(const Space *space, const void *address, weir_range *memo
 
 /* The object's address if this trace has reached it or does not condemn it, else NULL. */
 void *tracer_survivor(const Tracer *tracer, void *reference);
+
+/* Whether the old collection condemns the object, and has yet to mark it. */
+bool tracer_is_white(const Tracer *tracer, const void *reference);
+
+/* Has the stack made ready once its owner is reached. */
+void ephemerons_add_stack(Ephemerons *table, void *owner, weir_stack *stack);
 
 /* Readies the values that wait for this key. A marker calls it when it sets the key's mark. */
 void ephemerons_release(Ephemerons *table, const void *key);

@@ -3,12 +3,13 @@
  * STRONG      The main trace only notes the units that hold unsettled ones. After a flip those stay
  *             closed, and reading one finishes the trace, so the mutator never sees a white target.
  * EPHEMERONS  The noted units are scanned again. Each waiting value is filed under its key, and
- *             traced when fix meets that key, so the work is linear in their number.
+ *             traced when fix meets that key, so the work is linear in their number. Finalizable
+ *             objects that are still not reached are then queued, and traced in the same way.
  * CLEAR       They are scanned a last time, and what was not reached reads as NULL.
  */
 #include <string.h>
 
-#include "host/root.h"
+#include "host/stack.h"
 #include "shield/shield.h"
 #include "trace/mark.h"
 
@@ -16,6 +17,7 @@
 
 typedef struct Waiting {
   void *key, *value; /* the key is NULL once it is reached */
+  weir_stack *stack; /* instead of a value, if the key is its owner */
   size_t next;
 } Waiting;
 
@@ -29,7 +31,9 @@ struct Ephemerons {
 
 enum { FIRST_CAPACITY = 1 << 13 }; /* makes the table a multiple of any page size */
 
-static size_t table_bytes(size_t capacity) { return capacity * (sizeof(Waiting) + sizeof(size_t)); }
+static size_t waiting_bytes(size_t capacity) {
+  return capacity * (sizeof(Waiting) + sizeof(size_t));
+}
 
 static size_t *bucket_for(const Ephemerons *table, const void *key) {
   uint64_t hash = (uintptr_t)key * UINT64_C(0x9e3779b97f4a7c15);
@@ -41,20 +45,20 @@ static void chain(size_t *head, Ephemerons *table, size_t number) {
   *head = number;
 }
 
-static void table_free(const Ephemerons *table) {
-  if (table->entries) arch_release(table->entries, table_bytes(table->capacity));
+static void waiting_free(const Ephemerons *table) {
+  if (table->entries) arch_release(table->entries, waiting_bytes(table->capacity));
 }
 
-static bool table_grow(Ephemerons *table) {
+static bool waiting_grow(Ephemerons *table) {
   size_t capacity = table->capacity ? 2 * table->capacity : FIRST_CAPACITY;
-  Waiting *entries = arch_reserve(table_bytes(capacity), arch_page_size());
+  Waiting *entries = arch_reserve(waiting_bytes(capacity), arch_page_size());
   if (!entries) return false;
-  if (!arch_commit(entries, table_bytes(capacity), false)) {
-    arch_release(entries, table_bytes(capacity));
+  if (!arch_commit(entries, waiting_bytes(capacity), false)) {
+    arch_release(entries, waiting_bytes(capacity));
     return false;
   }
   if (table->entries) memcpy(entries, table->entries, (table->count + 1) * sizeof *entries);
-  table_free(table);
+  waiting_free(table);
   table->entries = entries;
   table->buckets = (size_t *)(void *)(entries + capacity);
   table->capacity = capacity;
@@ -63,14 +67,18 @@ static bool table_grow(Ephemerons *table) {
   return true;
 }
 
-static void table_add(Ephemerons *table, void *key, void *value) {
-  if (table->count + 1 >= table->capacity && (table->incomplete || !table_grow(table))) {
+static void waiting_add(Ephemerons *table, Waiting entry) {
+  if (table->count + 1 >= table->capacity && (table->incomplete || !waiting_grow(table))) {
     table->incomplete = true;
     return;
   }
-  table->entries[++table->count] = (Waiting){key, value, 0};
-  chain(bucket_for(table, key), table, table->count);
+  table->entries[++table->count] = entry;
+  chain(bucket_for(table, entry.key), table, table->count);
   table->waiting++;
+}
+
+void ephemerons_add_stack(Ephemerons *table, void *owner, weir_stack *stack) {
+  waiting_add(table, (Waiting){.key = owner, .stack = stack});
 }
 
 void ephemerons_release(Ephemerons *table, const void *key) {
@@ -103,7 +111,7 @@ static bool is_young(const Tracer *tracer, const void *reference) {
   return filter & FILTER_YOUNG && object_is(tracer, offset, filter, CELLS_YOUNG);
 }
 
-static bool is_white(const Tracer *tracer, const void *reference) {
+bool tracer_is_white(const Tracer *tracer, const void *reference) {
   size_t offset = (uintptr_t)reference - tracer->scan.base;
   if (offset >= tracer->scan.size) return false;
   unsigned filter = tracer->scan.filter[offset >> SEGMENT_SHIFT];
@@ -112,7 +120,7 @@ static bool is_white(const Tracer *tracer, const void *reference) {
 
 void *tracer_survivor(const Tracer *tracer, void *reference) {
   bool young = tracer->kind == TRACE_YOUNG;
-  if (!(young ? is_young(tracer, reference) : is_white(tracer, reference))) return reference;
+  if (!(young ? is_young(tracer, reference) : tracer_is_white(tracer, reference))) return reference;
   const Segment *segment = segment_at(&tracer->arena->space, reference);
   if (!(*filter_of(&tracer->arena->space, segment) & (young ? FILTER_COPY : FILTER_EVACUATE)))
     return NULL;
@@ -133,7 +141,7 @@ static void note_unsettled(Tracer *tracer, bool for_young) {
 
 /* A young collection that is shading leaves white targets to the old one. */
 static bool is_left_to_old(Tracer *tracer, const void *reference) {
-  if (tracer->kind != TRACE_YOUNG || !is_white(tracer, reference)) return false;
+  if (tracer->kind != TRACE_YOUNG || !tracer_is_white(tracer, reference)) return false;
   if (tracer->shading) note_unsettled(tracer, false);
   return true;
 }
@@ -188,7 +196,8 @@ bool weir_fix_ephemeron(weir_scan *scan, void **key, void **value) {
       tracer->met_ephemerons = true;
     else
       atomic_store_explicit(&arena->old.has_ephemerons, true, memory_order_relaxed);
-    if (tracer->stage == STAGE_EPHEMERONS) table_add(tracer->ephemerons, the_key, the_value);
+    if (tracer->stage == STAGE_EPHEMERONS)
+      waiting_add(tracer->ephemerons, (Waiting){.key = the_key, .value = the_value});
     return true;
   }
   if (is_left_to_old(tracer, the_key)) {
@@ -223,11 +232,12 @@ static void trace_ready_values(Tracer *tracer, void (*drain)(Tracer *tracer)) {
       table->ready = entry->next;
       tracer->ephemerons_visited++;
       tracer->unit = NULL;
+      if (entry->stack) stack_make_ready(entry->stack);
       (void)weir_fix_reference(&tracer->scan, entry->value); /* CLEAR stores the new address */
       if (tracer->top - tracer->stack > STACK_ENTRIES / 4) drain(tracer);
     }
     drain(tracer);
-  } while (table->ready);
+  } while (table->ready || stacks_scan_ready(tracer));
 }
 
 static size_t progress(const Tracer *tracer) {
@@ -240,6 +250,7 @@ static void close_over(Tracer *tracer, SetName set, void (*drain)(Tracer *tracer
   for (;; scan_first = true) {
     size_t before = progress(tracer);
     if (scan_first) scan_noted(tracer, set, drain);
+    if (tracer->ephemerons->incomplete) stacks_await_owners(tracer);
     trace_ready_values(tracer, drain);
     if (!tracer->ephemerons->incomplete || (scan_first && progress(tracer) == before)) return;
   }
@@ -254,10 +265,15 @@ void weak_finish(Tracer *tracer, void (*drain)(Tracer *tracer)) {
   tracer->ephemerons = &table;
   tracer->strong_fix = tracer->scan.fix;
   tracer->scan.fix = fix_watching_keys;
+  stacks_await_owners(tracer);
   close_over(tracer, set, drain,
              young ? tracer->met_ephemerons
                    : atomic_load_explicit(&arena->old.has_ephemerons, memory_order_relaxed));
-  table_free(&table);
+  finalizers_queue_dead(tracer);
+  close_over(tracer, set, drain, false);
+  records_settle(tracer);
+  if (!young) stacks_orphan_pending(arena);
+  waiting_free(&table);
   tracer->ephemerons = NULL;
   tracer->scan.fix = tracer->strong_fix;
   tracer->strong_fix = NULL;

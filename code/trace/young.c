@@ -7,6 +7,7 @@
 
 #include <string.h>
 
+#include "host/barrier.h"
 #include "shield/shield.h"
 #include "trace/mark.h"
 #include "trace/sweep.h"
@@ -176,6 +177,8 @@ size_t young_collect(weir_arena *arena) {
   FOR_EACH_LINK(link, &arena->pools)
     destination_release(&CONTAINER_OF(link, weir_pool, link)->promotion);
   if (arena->options.verify) verify_young_trace(arena);
+  roots_age(arena);
+  barriers_watch(arena);
 
   size_t survived = tracer->survived + tracer->copied;
   if (tracer->copied)
@@ -192,6 +195,7 @@ size_t young_collect(weir_arena *arena) {
 
 void young_promote_all(weir_arena *arena) {
   Space *space = &arena->space;
+  roots_age(arena);
   FOR_EACH_SEGMENT(lead, space, SET_YOUNG) {
     sweep_if_due(arena, lead);
     if (group_of(space, lead)->use == USE_NURSERY)
