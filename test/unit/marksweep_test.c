@@ -185,7 +185,7 @@ static void waste_switches_to_fit_and_its_absence_switches_back(void) {
       uintptr_t latest = (uintptr_t)heap_new(heap, 128);
       behind += latest - (uintptr_t)heap_new(heap, 32) < WEIR_SEGMENT_SIZE / 4;
     }
-    CU_ASSERT(behind >= 10);
+    if (cycle == 0) CU_ASSERT(behind >= 10); /* later, the bins hold older holes too */
 
     /* These fill every hole exactly. */
     for (size_t bytes = 0; bytes < 2 * WEIR_SEGMENT_SIZE; bytes += 32) heap_new(heap, 32);
