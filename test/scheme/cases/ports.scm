@@ -1,0 +1,28 @@
+(define out (open-output-file "pörts.txt"))
+(write-string "λ line\n" out)
+(write '(a "b" #\c) out)
+(write-char #\! out)
+(check '(#t #f #t) (list (output-port? out) (input-port? out) (output-port-open? out)))
+(close-port out)
+(close-port out)
+(check #f (output-port-open? out))
+
+(define in (open-input-file "pörts.txt"))
+(check #\λ (peek-char in))
+(check #\λ (read-char in))
+(check " line" (read-line in))
+(check '(a "b" #\c) (read in))
+(check "!" (read-line in))
+(check #t (eof-object? (read-char in)))
+(close-input-port in)
+
+(call-with-output-file "pörts.txt" (lambda (port) (display 12 port)))
+(check 12 (call-with-input-file "pörts.txt" read))
+(delete-file "pörts.txt")
+(check #f (file-exists? "pörts.txt"))
+
+;; Only closing these ports flushes them. A stale word on the C stack may keep a few alive.
+(define (name i) (string-append "dead" (number->string i)))
+(repeat 30 (lambda (i) (write i (open-output-file (name i)))))
+(collect-garbage)
+(check #t (<= 25 (apply + (map (lambda (i) (if (eqv? i (call-with-input-file (name i) read)) 1 0)) (iota 30)))))

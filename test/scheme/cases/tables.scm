@@ -1,0 +1,66 @@
+(define n 200)
+
+(define table (make-hash-table))
+(repeat n (lambda (i) (hash-table-set! table (list i (number->string i) (vector 'x)) i)))
+(hash-table-set! table '(7 "7" #(x)) 'seven)
+(hash-table-delete! table '(8 "8" #(x)))
+(hash-table-delete! table 'absent)
+(collect-garbage)
+(check (- n 1) (hash-table-count table))
+(check '(6 seven none) (map (lambda (i) (hash-table-ref/default table (list i (number->string i) #(x)) 'none)) '(6 7 8)))
+(hash-table-clear! table)
+(hash-table-update!/default table "k" (lambda (x) (+ x 1)) 1)
+(hash-table-update! table "k" -)
+(check '((("k" . -2)) #t #f 0) (list (hash-table->alist table) (hash-table-contains? table "k")
+                                     (hash-table-contains? table "j") (hash-table-ref table "j" (lambda () 0))))
+
+;; Keys of every pool are found by identity after they have moved.
+(define (fresh i) (case (modulo i 4) ((0) (list 0)) ((1) (string #\a)) ((2) (vector 0)) (else (lambda () i))))
+(define keys (map fresh (iota n)))
+(define identities (make-hash-table eq?))
+(for-each (lambda (key i) (hash-table-set! identities key i)) keys (iota n))
+(collect-garbage)
+(check (iota n) (map (lambda (key) (hash-table-ref/default identities key #f)) keys))
+(check #f (hash-table-ref/default identities (list 0) #f))
+
+;; A stale word on the C stack may keep a few dead objects alive.
+(define (check-survivors expected table)
+  (collect-garbage)
+  (check #t (<= expected (hash-table-count table) (+ expected 10))))
+
+(define weak-keys (make-weak-key-hash-table))
+(for-each (lambda (key) (hash-table-set! weak-keys key 0) (hash-table-set! weak-keys key (list key))) keys)
+(repeat n (lambda (i) (let ((key (fresh i))) (hash-table-set! weak-keys key (list key)))))
+(repeat n (lambda (i) (hash-table-set! weak-keys (fresh i) i)))
+(hash-table-set! weak-keys 5 (list 'five))
+(check-survivors (+ n 1) weak-keys)
+(check keys (map (lambda (key) (car (hash-table-ref weak-keys key))) keys))
+(check '(five) (hash-table-ref weak-keys 5))
+
+(define weak-values (make-weak-value-hash-table))
+(for-each (lambda (key i) (hash-table-set! weak-values (list i) key)) keys (iota n))
+(repeat n (lambda (i) (hash-table-set! weak-values i (fresh i))))
+(check-survivors n weak-values)
+(check keys (map (lambda (i) (hash-table-ref weak-values (list i))) (iota n)))
+
+(define doubly (make-doubly-weak-hash-table))
+(for-each (lambda (key i) (hash-table-set! doubly key (if (even? i) key (fresh i)))
+                          (hash-table-set! doubly (fresh i) key))
+          keys (iota n))
+(check-survivors (quotient n 2) doubly)
+
+;; Each value is the next key, so the first key holds the whole chain.
+(define chain (make-weak-key-hash-table))
+(define first-key (list 0))
+(do ((i 0 (+ i 1)) (key first-key (hash-table-ref chain key))) ((= i n))
+  (hash-table-set! chain key (list i)))
+(collect-garbage)
+(check n (hash-table-count chain))
+
+;; Symbols die, unless they are mentioned or have a global value.
+(define symbols (make-weak-key-hash-table))
+(repeat n (lambda (i) (hash-table-set! symbols (string->symbol (number->string i)) i)))
+(define kept (string->symbol "7"))
+(define only-defined 42)
+(check-survivors 1 symbols)
+(check '(7 42) (list (hash-table-ref symbols (string->symbol "7")) only-defined))
