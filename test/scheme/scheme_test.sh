@@ -90,6 +90,7 @@ expect 'a missing file' 1 '' 'weir-scheme: cannot open absent.scm*' "$scheme" ab
 expect 'an empty file' 0 '' '' program ''
 echo '(write (command-line))' >arguments.scm
 expect arguments 0 '("arguments.scm" "a b" "-é")' '' "$scheme" arguments.scm 'a b' -é
+expect '--stats after the file' 0 '("arguments.scm")' '*collection*' "$scheme" arguments.scm --stats
 expect 'a program on standard input' 0 '("-")' '' "$scheme" - <arguments.scm
 expect 'the prompt prints values' 0 "$(printf '3\n"s"')" '' prompt '(define x 1) (+ x\n 2) "s"'
 expect 'the prompt survives errors' 1 "$(printf '1\n2')" 'stdin:2: car*stdin:4: 1.5*stdin:5: *UTF-8*' \

@@ -146,7 +146,11 @@ static int parse_options(void) {
       return STATUS_USAGE;
     }
   }
-  if (arguments[0] && arguments[1] && strcmp(arguments[1], "--stats") == 0) wants_statistics = true;
+  if (arguments[0] && arguments[1] && strcmp(arguments[1], "--stats") == 0) {
+    wants_statistics = true; /* it is often typed after the file */
+    arguments[1] = arguments[0];
+    arguments++;
+  }
   return -1;
 }
 
