@@ -23,6 +23,7 @@ typedef struct Roots {
   Value globals; /* a list of the symbols that have a global value, and so must not die */
   Value lambdas; /* a weak set of all analysed procedures */
   Value input, output, errors;
+  Value word; /* a string port that the lexer reuses */
   Value command_line;
 } Roots;
 

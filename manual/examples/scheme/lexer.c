@@ -61,7 +61,8 @@ static void skip_block_comment(Port *port, uint32_t line) {
 
 /* `first`, and what follows it up to a delimiter. */
 static String *read_word(Port *port, int32_t first) {
-  Port *word = port_to_string();
+  Port *word = address_of(roots.word);
+  word->position = 0;
   write_char(word, (uint32_t)first);
   while (!is_delimiter(peek_char(port))) write_char(word, (uint32_t)next(port));
   if (peek_char(port) == 0) next(port);

@@ -104,6 +104,7 @@ void define_built_ins(void) {
   roots.input = (Value)port_of_stream(stdin, "standard input", true);
   roots.output = (Value)port_of_stream(stdout, "standard output", false);
   roots.errors = (Value)port_of_stream(stderr, "standard error", false);
+  roots.word = (Value)port_to_string();
   define_keywords();
   for (size_t i = 0; i < COUNT_OF(families); i++) {
     for (const Primitive *primitive = families[i]; primitive->name; primitive++) {
