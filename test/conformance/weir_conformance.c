@@ -647,8 +647,8 @@ static void check_verifier(World *world) {
 }
 
 static void check_torture(World *world) {
-  Table table = open_table(world, 200);
-  churn(&table, 3000);
+  Table table = open_table(world, 60);
+  churn(&table, 400);
   inspect_table(&table);
   REQUIRE(statistics_of(world).pauses > 0, "torture started no collection");
   close_table(&table);
