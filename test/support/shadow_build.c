@@ -39,7 +39,7 @@ static void shed(Actor *actor) {
   Shadow *shadow = actor->shadow;
   for (size_t hand = 0; hand < HANDS; hand++)
     if (hand != HAND_OWNER) actor_drop(actor, hand);
-  for (size_t i = 0; i < shadow->nodes[shadow->top].shape.strong * DIRECTORY_SLOTS / 16; i++) {
+  for (size_t i = 0; i < shadow->nodes[shadow->top].shape.strong * DIRECTORY_SLOTS / 8; i++) {
     Reference directory = actor_any_directory(actor);
     actor_link(actor, directory, actor_any_slot(actor, directory), (Reference){0});
   }
@@ -168,6 +168,15 @@ void actor_build_spine(Actor *actor) {
   }
 }
 
+static bool was_refused(Actor *actor, weir_result result) {
+  if (result == WEIR_LIMIT && actor->shadow->plan->tight) {
+    shed(actor);
+    return true;
+  }
+  MUST(result);
+  return false;
+}
+
 /* Garbage refers to live objects, and has no node. */
 void step_garbage(Actor *actor) {
   PoolKind pool = any_pool(actor, false);
@@ -175,8 +184,7 @@ void step_garbage(Actor *actor) {
     Shape shape = {.strong = pool != POOL_LEAF, .payload = any_payload(&actor->random)};
     Object *garbage = NULL;
     weir_result result = mutator_allocate(actor->mutator, pool, shape, 0, &garbage);
-    if (result == WEIR_LIMIT && actor->shadow->plan->tight) return;
-    MUST(result);
+    if (was_refused(actor, result)) return;
     if (shape.strong) object_set(garbage, 0, actor->hands[actor_any_hand(actor)]);
   }
 }
@@ -188,14 +196,13 @@ void step_abandon(Actor *actor) {
   size_t size = shape_size(actor->shadow->plan->host.flavours[pool], shape);
   void *memory = NULL;
   weir_result result = weir_reserve(actor->mutator->points[pool], size, &memory);
-  if (result == WEIR_LIMIT && actor->shadow->plan->tight) return;
-  MUST(result);
+  if (was_refused(actor, result)) return;
   memset(memory, 0xf8, size);
 }
 
 /* Builds a list until the limit refuses, which drops it. */
 void step_hoard(Actor *actor) {
-  if (!actor->shadow->plan->tight || !random_one_in(&actor->random, 8)) return;
+  if (!actor->shadow->plan->tight || !random_one_in(&actor->random, 4)) return;
   PoolKind pool = any_pool(actor, true);
   Shape shape = {.strong = 1, .payload = random_between(&actor->random, 2 * KIB, 8 * KIB)};
   while (make(actor, pool, shape, 1)) {

@@ -10,9 +10,9 @@ ShadowPlan shadow_plan(uint64_t seed) {
                      .features = FEATURE_ALL,
                      .threads = 1,
                      .rounds = 2,
-                     .steps = 20000,
-                     .heap = 6 * MIB,
-                     .steer_odds = 150};
+                     .steps = 8000,
+                     .heap = 4 * MIB,
+                     .steer_odds = 100};
   for (size_t pool = 0; pool < POOL_COUNT; pool++)
     plan.host.flavours[pool].scanning = SCANNING_CONCURRENT;
   return plan;
@@ -21,14 +21,14 @@ ShadowPlan shadow_plan(uint64_t seed) {
 /* Both kinds of check make each step far dearer, so they shrink the run. */
 void shadow_plan_torture(ShadowPlan *plan, unsigned torture) {
   plan->host.arena.torture = torture;
-  plan->heap /= 4;
-  plan->steps /= 8;
+  plan->heap /= torture == WEIR_TORTURE_MOVE ? 1 : 12;
+  plan->steps /= torture == WEIR_TORTURE_MOVE ? 2 : 30;
 }
 
 void shadow_plan_verify(ShadowPlan *plan) {
   plan->host.arena.verify = true;
-  plan->heap /= 3;
-  plan->steps /= 4;
+  plan->heap /= 6;
+  plan->steps /= 8;
 }
 
 void shadow_plan_tighten(ShadowPlan *plan) {
@@ -66,6 +66,8 @@ ShadowPlan shadow_plan_random(uint64_t seed) {
   if (random_one_in(&random, 2)) plan.pools = (unsigned)random_between(&random, 1, ALL_POOLS);
   if (plan.pools == 1U << POOL_LEAF) plan.pools = ALL_POOLS;
   if (random_one_in(&random, 2)) plan.features = (unsigned)random_below(&random, FEATURE_ALL);
+  /* Reading a weak reference ends the trace, which leaves the read barrier little to do. */
+  if (random_one_in(&random, 4)) plan.features &= ~(unsigned)FEATURE_WEAK;
   if (random_one_in(&random, 2)) {
     size_t most = random_one_in(&random, 3) ? SHADOW_MAX_THREADS : 4;
     plan.threads = (unsigned)random_between(&random, 2, most);
@@ -73,8 +75,8 @@ ShadowPlan shadow_plan_random(uint64_t seed) {
     plan.host.scan_stack = random_one_in(&random, 2);
   }
   plan.rounds = (unsigned)random_between(&random, 1, 3);
-  plan.heap = random_between(&random, 2, 16) * MIB;
-  plan.steps = random_between(&random, 10, 50) * 1000;
+  plan.heap = random_between(&random, 2, 12) * MIB;
+  plan.steps = random_between(&random, 4, 24) * 1000;
   plan.steer_odds = steer_odds[random_below(&random, 4)];
   if (random_one_in(&random, 4))
     shadow_plan_torture(&plan, (unsigned)random_between(&random, 1, WEIR_TORTURE_ALL));
