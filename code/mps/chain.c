@@ -1,0 +1,49 @@
+/* Weir has two generations and sizes them itself. A chain can only ask for young collections sooner
+ * than Weir would choose. */
+#include "format.h"
+
+/* Allocation points are refilled by the segment, so a smaller nursery could not be measured. */
+#define SMALLEST_CAPACITY (4 * WEIR_SEGMENT_SIZE)
+
+mps_res_t mps_chain_create(mps_chain_t *chain_o, mps_arena_t arena, size_t gen_count,
+                           mps_gen_param_s *gen_params) {
+  CHECK_GIVEN(chain_o);
+  CHECK(arena, KIND_ARENA);
+  CHECK_GIVEN(gen_params);
+  REQUIRE(gen_count, "mps_chain_create: a chain needs a generation");
+  for (size_t i = 0; i < gen_count; i++)
+    REQUIRE(gen_params[i].mps_capacity && is_share(gen_params[i].mps_mortality),
+            "mps_chain_create: generation %zu needs a capacity, and a mortality from 0 to 1", i);
+  mps_chain_t chain =
+      layer_handle_create(KIND_CHAIN, sizeof *chain + gen_count * sizeof *chain->generations);
+  if (!chain) return MPS_RES_MEMORY;
+  chain->arena = arena;
+  chain->count = gen_count;
+  for (size_t i = 0; i < gen_count; i++) {
+    size_t kibibytes = gen_params[i].mps_capacity;
+    size_t bytes = kibibytes > SIZE_MAX / 1024 ? SIZE_MAX : kibibytes * 1024;
+    chain->generations[i].capacity = bytes > SMALLEST_CAPACITY ? bytes : SMALLEST_CAPACITY;
+  }
+  COUNT_UP(arena->chains, 1);
+  *chain_o = chain;
+  return MPS_RES_OK;
+}
+
+void mps_chain_destroy(mps_chain_t chain) {
+  CHECK(chain, KIND_CHAIN);
+  REQUIRE(!PEEK(chain->pools), "mps_chain_destroy: a pool still uses the chain");
+  COUNT_DOWN(chain->arena->chains);
+  layer_handle_destroy(chain);
+}
+
+/* Racing threads may lose some bytes, which a hint can bear. */
+bool layer_generation_fills(mps_arena_t arena, Generation *generation, size_t bytes) {
+  size_t collections = PEEK(arena->collections);
+  if (PEEK(generation->collections) != collections) {
+    POKE(generation->collections, collections);
+    POKE(generation->allocated, 0);
+  }
+  if (COUNT_UP(generation->allocated, bytes) + bytes <= generation->capacity) return false;
+  POKE(generation->allocated, 0);
+  return true;
+}
