@@ -6,7 +6,7 @@
 #include "mpscawl.h"
 #include "mpsclo.h"
 
-enum { LARGEST_ALIGNMENT = 4096 };
+enum { LARGEST_ALIGNMENT = 4096, LARGEST_HEADER = 4095 };
 
 /* The host allocates straight from the core's point, unless the pool is adapted. Then its own face
  * has no room, so that each reserve and each commit comes here. */
@@ -128,6 +128,7 @@ static mps_res_t create(mps_pool_t pool, mps_arg_s *args) {
   mps_res_t res = MPS_RES_OK;
   if (pool->methods->debug) res = layer_patterns_create(&automatic->patterns, args);
   if (automatic->patterns.fence.size) automatic->fence = align_up(CORE_ALIGNMENT, pool->alignment);
+  if (automatic->fence + pool->format->header_size > LARGEST_HEADER) return MPS_RES_LIMIT;
   if (res == MPS_RES_OK && (automatic->fence || automatic->patterns.free.size))
     res = layer_watch_create(automatic);
   if (res == MPS_RES_OK && (automatic->watch || pool->alignment < CORE_ALIGNMENT))

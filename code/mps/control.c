@@ -3,8 +3,6 @@
 
 /* A low estimate of the tracing speed, to judge whether a collection fits in the idle time. */
 #define TRACED_BYTES_A_SECOND 1e8
-#define SHORTEST_STEP 1e-5
-#define LONGEST_STEP 1e3
 
 /* Parking before the exchange keeps the core's count right when threads race. */
 static void hold(mps_arena_t arena) {
@@ -22,7 +20,6 @@ void mps_arena_park(mps_arena_t arena) {
   CHECK(arena, KIND_ARENA);
   if (PEEK(arena->stopped)) return;
   hold(arena);
-  MUST(weir_collect(arena->core, WEIR_COLLECT_FINISH));
   POKE(arena->parked, true);
 }
 
@@ -51,10 +48,7 @@ mps_word_t mps_collections(mps_arena_t arena) {
 
 mps_res_t mps_arena_collect(mps_arena_t arena) {
   mps_arena_park(arena);
-  layer_settle(arena);
-  mps_res_t res = RESULT(arena, weir_collect(arena->core, WEIR_COLLECT_FULL));
-  layer_settle(arena);
-  return res;
+  return RESULT(arena, layer_collect_as_one(arena));
 }
 
 mps_res_t mps_arena_start_collect(mps_arena_t arena) {
@@ -82,8 +76,6 @@ mps_bool_t mps_arena_step(mps_arena_t arena, double interval, double multiplier)
   size_t collections = PEEK(arena->collections);
   weir_statistics statistics = layer_statistics(arena);
   bool work = statistics.collecting || start_if_it_fits(arena, &statistics, interval * multiplier);
-  if (interval < SHORTEST_STEP) interval = SHORTEST_STEP;
-  if (interval > LONGEST_STEP) interval = LONGEST_STEP;
   bool more = false;
   MUST(weir_step(arena->core, interval, &more));
   if (more) POKE(arena->parked, false);

@@ -4,14 +4,16 @@
 #include "mpslib.h"
 #include "telemetry.h"
 
-static void enqueue(Events *events, const weir_event *event, size_t room) {
+static void enqueue(Events *events, const weir_event *event, bool for_messages) {
+  /* Half of the ring is kept for messages, which matter more than telemetry. */
+  size_t room = for_messages ? EVENT_RING : EVENT_RING / 2;
   size_t head = PEEK(events->head);
   do {
     /* Acquire: the reader has finished with the slot. */
     if (head - atomic_load_explicit(&events->tail, memory_order_acquire) >= room) return;
   } while (!atomic_compare_exchange_weak_explicit(&events->head, &head, head + 1,
                                                   memory_order_relaxed, memory_order_relaxed));
-  events->ring[head % EVENT_RING].event = (Event){*event, mps_clock()};
+  events->ring[head % EVENT_RING].event = (Event){*event, mps_clock(), for_messages};
   atomic_store_explicit(&events->ring[head % EVENT_RING].published, true, memory_order_release);
 }
 
@@ -25,18 +27,40 @@ static bool dequeue(Events *events, Event *event) {
   return true;
 }
 
+static void count(mps_arena_t arena, bool ends, bool flips) {
+  if (ends) COUNT_UP(arena->collections, 1);
+  if (flips && PEEK(arena->moving_pools)) COUNT_UP(arena->moving_collections, 1);
+}
+
 void layer_on_event(void *data, const weir_event *event) {
   mps_arena_t arena = data;
   bool young = event->kind == WEIR_EVENT_YOUNG, ends = young || event->kind == WEIR_EVENT_OLD_END;
-  if (ends) COUNT_UP(arena->collections, 1);
-  if ((young || event->kind == WEIR_EVENT_FLIP) && PEEK(arena->moving_pools))
-    COUNT_UP(arena->moving_collections, 1);
+  bool separate = !PEEK(arena->events.merging);
+  if (separate) count(arena, ends, young || event->kind == WEIR_EVENT_FLIP);
+  bool for_messages = separate && (ends || event->kind == WEIR_EVENT_OLD_START) &&
+                      layer_wants_collections(&arena->messages);
+  if (for_messages || layer_telemetry_wants(layer_event_category(event->kind)))
+    enqueue(&arena->events, event, for_messages);
+}
 
-  /* Half of the ring is kept for messages, which matter more than telemetry. */
-  if ((ends || event->kind == WEIR_EVENT_OLD_START) && layer_wants_collections(&arena->messages))
-    enqueue(&arena->events, event, EVENT_RING);
-  else if (layer_telemetry_wants(layer_event_category(event->kind)))
-    enqueue(&arena->events, event, EVENT_RING / 2);
+weir_result layer_collect_as_one(mps_arena_t arena) {
+  layer_settle(arena);
+  Event start = {{.kind = WEIR_EVENT_OLD_START, .cause = "request"}, mps_clock(), true};
+  weir_event end = {.kind = WEIR_EVENT_OLD_END, .condemned = layer_statistics(arena).used};
+  COUNT_UP(arena->events.merging, 1);
+  weir_result result = weir_collect(arena->core, WEIR_COLLECT_FULL);
+  COUNT_DOWN(arena->events.merging);
+  if (result != WEIR_OK) return result;
+  count(arena, true, true);
+  end.used = layer_statistics(arena).used;
+  end.survived = end.used < end.condemned ? end.used : end.condemned;
+  Event finish = {end, mps_clock(), true};
+  arena_lock(arena);
+  layer_messages_post(&arena->messages, &start);
+  layer_messages_post(&arena->messages, &finish);
+  arena_unlock(arena);
+  layer_settle(arena);
+  return WEIR_OK;
 }
 
 void layer_settle(mps_arena_t arena) {
@@ -44,7 +68,7 @@ void layer_settle(mps_arena_t arena) {
     Event event;
     arena_lock(arena);
     bool found = dequeue(&arena->events, &event);
-    if (found) layer_messages_post(&arena->messages, &event);
+    if (found && event.for_messages) layer_messages_post(&arena->messages, &event);
     arena_unlock(arena);
     if (!found) break;
     layer_telemetry_event(arena, &event.core);

@@ -14,10 +14,12 @@ enum { EVENT_RING = 512 };
 typedef struct Event {
   weir_event core;
   mps_clock_t clock;
+  bool for_messages;
 } Event;
 
 /* Writers claim a slot by advancing head, then publish it. The reader holds the arena's lock. */
 typedef struct Events {
+  atomic_uint merging; /* calls of layer_collect_as_one in progress */
   atomic_size_t head, tail;
   struct {
     atomic_bool published;
@@ -26,6 +28,10 @@ typedef struct Events {
 } Events;
 
 void layer_on_event(void *data, const weir_event *event);
+
+/* A full collection of the core is a young one and then one or two old ones. This runs it, but
+ * counts it and posts messages for it as a single collection. */
+weir_result layer_collect_as_one(mps_arena_t arena);
 
 /* Drains the ring, and lets finalized objects die if the host wants no messages about them. */
 void layer_settle(mps_arena_t arena);

@@ -80,7 +80,7 @@ bool layer_ranges_insert(Ranges *ranges, Range range) {
 }
 
 bool layer_ranges_merge(Ranges *ranges, Range *range) {
-  Range below, above;
+  Range below = {0, 0}, above = {0, 0};
   bool joins_below = layer_ranges_next(ranges, range->base - 1, &below) && below.base < range->base;
   bool joins_above = layer_ranges_next(ranges, range->limit, &above) && above.base == range->limit;
   if (!joins_below && !joins_above) return layer_ranges_insert(ranges, *range);
