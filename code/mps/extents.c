@@ -58,9 +58,9 @@ static void release(mps_pool_t pool, Range extent) {
   (void)layer_apply_limit(arena, PEEK(arena->commit_limit));
 }
 
-static bool take_from_extension(mps_pool_t pool, size_t size, Range *extent) {
+static mps_res_t take_from_extension(mps_pool_t pool, size_t size, Range *extent) {
   mps_arena_t arena = pool->arena;
-  if (!arena->client || size > SIZE_MAX / 2) return false;
+  if (!arena->client || size > SIZE_MAX / 2) return MPS_RES_RESOURCE;
   size_t slack = pool->alignment > EXTENSION_GRAIN ? pool->alignment : 0;
   size = align_up(size, slack ? slack : EXTENSION_GRAIN);
   arena_lock(arena);
@@ -71,15 +71,14 @@ static bool take_from_extension(mps_pool_t pool, size_t size, Range *extent) {
     found = layer_ranges_remove(&arena->unused_extensions, *extent);
   }
   arena_unlock(arena);
-  if (!found || layer_apply_limit(arena, PEEK(arena->commit_limit)) == WEIR_OK) return found;
+  if (!found) return MPS_RES_RESOURCE;
+  if (layer_apply_limit(arena, PEEK(arena->commit_limit)) == WEIR_OK) return MPS_RES_OK;
   release(pool, *extent);
-  return false;
+  return MPS_RES_COMMIT_LIMIT;
 }
 
-/* Extensions come first, since they leave the arena's own block to the automatic pools. */
-static mps_res_t take(mps_pool_t pool, size_t size, Range *extent) {
+static mps_res_t take_from_core(mps_pool_t pool, size_t size, Range *extent) {
   mps_arena_t arena = pool->arena;
-  if (take_from_extension(pool, size, extent)) return MPS_RES_OK;
   size = align_up(size, WEIR_SEGMENT_SIZE);
   if (size > range_size(arena->reservation)) return layer_too_large(arena);
   void *base;
@@ -87,6 +86,14 @@ static mps_res_t take(mps_pool_t pool, size_t size, Range *extent) {
   if (result != WEIR_OK) return RESULT(arena, result);
   *extent = (Range){(uintptr_t)base, (uintptr_t)base + size};
   return MPS_RES_OK;
+}
+
+/* Extensions come first, since they leave the arena's own block to the automatic pools. */
+static mps_res_t take(mps_pool_t pool, size_t size, Range *extent) {
+  mps_res_t first = take_from_extension(pool, size, extent);
+  if (first == MPS_RES_OK) return first;
+  mps_res_t second = take_from_core(pool, size, extent);
+  return second == MPS_RES_RESOURCE ? first : second;
 }
 
 mps_res_t layer_extent_take(mps_pool_t pool, size_t needed, size_t wanted, Range *extent) {

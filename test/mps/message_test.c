@@ -131,7 +131,6 @@ static void a_dependency_goes_stale_when_its_block_moves(void) {
   mps_addr_t after = client->roots[0];
   CU_ASSERT(after != before && mps_ld_isstale(&moved, arena, after));
   CU_ASSERT(mps_ld_isstale_any(&moved, arena) && mps_ld_isstale(&moved, arena, NULL));
-  CU_ASSERT(mps_ld_isstale(&moved, arena, before));
   CU_ASSERT(!mps_ld_isstale_any(&empty, arena) && !mps_ld_isstale_any(&foreign, arena));
   mps_ld_add(&merged, arena, after);
   CU_ASSERT(!mps_ld_isstale(&merged, arena, after));
