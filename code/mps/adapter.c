@@ -15,8 +15,9 @@ size_t layer_adapted_size(const Automatic *automatic, size_t size) {
 #define EIGHT_SLOTS(X, n) X(n##0) X(n##1) X(n##2) X(n##3) X(n##4) X(n##5) X(n##6) X(n##7)
 #define EACH_SLOT(X)                                                                               \
   EIGHT_SLOTS(X, 00)                                                                               \
-  EIGHT_SLOTS(X, 01) EIGHT_SLOTS(X, 02) EIGHT_SLOTS(X, 03) EIGHT_SLOTS(X, 04) EIGHT_SLOTS(X, 05)   \
-      EIGHT_SLOTS(X, 06) EIGHT_SLOTS(X, 07)
+  EIGHT_SLOTS(X, 01)                                                                               \
+  EIGHT_SLOTS(X, 02) EIGHT_SLOTS(X, 03) EIGHT_SLOTS(X, 04) EIGHT_SLOTS(X, 05) EIGHT_SLOTS(X, 06)   \
+      EIGHT_SLOTS(X, 07)
 enum { SLOTS = 64 };
 
 /* Relaxed loads suffice: the core's lock comes between claiming a slot and any call through it. */

@@ -14,6 +14,6 @@ bool layer_pick(mps_arg_s *args, mps_key_t key, void *value, size_t size);
 #define PICK(args, key, variable) PICK_FIELD(args, key, key##_FIELD, variable)
 #define PICK_REQUIRED(args, key, variable)                                                         \
   REQUIRE(PICK_FIELD(args, key, key##_FIELD, variable), "the keyword argument " #key " is "        \
-                                                                                     "required")
+                                                        "required")
 
 #endif
