@@ -1,0 +1,21 @@
+# `make fuzz-options SECONDS=60` needs clang and its libFuzzer. Keep what it finds as a case in
+# test/unit/environment_test.c.
+
+.PHONY: fuzz-options
+
+OPTIONS_FUZZ_SOURCES := test/observe/options_fuzz.c code/observe/environment.c \
+  code/observe/quantity.c code/arena/error.c
+
+test/observe/options_fuzz: $(addprefix $(srcdir)/,$(OPTIONS_FUZZ_SOURCES)) obj/weir.a
+	$(call step,CC) clang $(STANDARD) $(CORE_INCLUDES) -O1 -g -fno-sanitize-recover=all \
+	  -fsanitize=fuzzer,address,undefined -o $@ $^ $(HOST_LIBS)
+
+fuzz-options: test/observe/options_fuzz
+	./$< -max_total_time=$(SECONDS) -max_len=2048 -dict=$(srcdir)/test/observe/options.dict
+
+test/observe/recorded_host$(EXEEXT): obj/test/observe/recorded_host.o obj/support.a obj/weir.a
+	$(call step,LD) $(LINK) $(HOST_LIBS)
+
+log/test/observe/documents_test.sh.log: test/observe/recorded_host$(EXEEXT)
+
+PRODUCTS += test/observe/options_fuzz test/observe/recorded_host$(EXEEXT)
