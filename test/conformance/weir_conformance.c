@@ -507,12 +507,14 @@ static void check_ambiguous_references(World *world) {
   for (unsigned round = 0; round < 4; round++) {
     collect(world, round % 2 ? WEIR_COLLECT_FULL : WEIR_COLLECT_YOUNG);
     fill(&table);
-    for (size_t i = 0; i < table.count; i++) adopt(&table, i, MOVING);
     for (size_t i = 0; i < table.count; i += 8) {
       void *object = words[i] - i / 8 % (held[i].object.size - home->header_size);
       inspect(world, object, held[i].object, "an ambiguously referenced object");
-      if (home->layout.slot)
-        inspect(world, *home->layout.slot(object), held[i].child, "a nailed object's child");
+      if (!home->layout.slot) continue;
+      void *child = *home->layout.slot(object);
+      inspect(world, child, held[i].child, "a nailed object's child");
+      REQUIRE(weir_object_of(world->arena, child) == child,
+              "a nailed object's child was reclaimed");
     }
   }
   MUST(weir_root_destroy(root));
