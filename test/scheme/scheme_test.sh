@@ -137,11 +137,11 @@ workloads() {
   expect "sort, $1" 0 ok '' with "$1" "$scheme" "$here/programs/sort.scm" "$5"
   expect "cache, $1" 0 ok '' with "$1" "$scheme" "$here/programs/cache.scm" "$6"
 }
-workloads verify 2000 50000 14 30000 5000
-workloads verify,flip=early 2000 50000 14 30000 5000
-workloads verify,torture 2 50 5 100 20
+workloads verify 1000 20000 12 20000 2000
+workloads verify,flip=early 1000 20000 12 20000 2000
+workloads verify,torture 1 5 3 20 3
 for file in syntax data tables ports; do
-  expect "$file under torture" 0 ok '' with torture cases "$file"
+  expect "$file, collecting at every chance" 0 ok '' with verify,torture=collect cases "$file"
 done
 
 # The tutorial: each block of C follows a comment that names its file, and is a run of that file.

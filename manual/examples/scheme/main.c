@@ -96,7 +96,9 @@ static void run_prompt(void) {
 }
 
 static void start(void) {
+  heap_check(weir_park(arena)); /* this is too little to be worth collecting, even under torture */
   define_built_ins();
+  heap_check(weir_unpark(arena));
   ListBuilder words = {NIL, NIL};
   for (char **word = arguments; *word; word++) list_add(&words, string_from_utf8(*word));
   roots.command_line = arguments[0] ? words.head : LIST(string_from_utf8(""));

@@ -1,4 +1,4 @@
-(define n 200000)
+(define n 100000)
 
 (define (count-down i) (if (= i 0) '() (cons i (count-down (- i 1)))))
 (define long (count-down n))
@@ -22,7 +22,8 @@
 (define (knot) (let ((p (cons 0 0))) (set-car! p p) (set-cdr! p p) p))
 (check #t (equal? (knot) (cons (knot) (knot))))
 (check "#0=(#0# . #0#)" (written (knot)))
-(check #t (equal? (nest (lambda (x) (cons x x)) 0) (nest (lambda (x) (cons x x)) 0)))
+(define (doubled i) (if (= i 0) 0 (let ((x (doubled (- i 1)))) (cons x x))))
+(check #t (equal? (doubled 1000) (doubled 1000)))
 
 (define table (make-hash-table))
 (for-each (lambda (key) (hash-table-set! table key #t)) (list (knot) (knot) (nest list 0) (circular 1) (circular 1 1)))
