@@ -1,5 +1,6 @@
 #include "host/root.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -15,6 +16,7 @@ struct weir_root {
   Words words;
   bool wants_barrier;
   Barrier *barrier; /* NULL if it is scanned whole */
+  char name[NAME_SIZE];
 };
 
 weir_result words_check(const Words *words, const char *call) {
@@ -56,15 +58,19 @@ void roots_scan(Tracer *tracer, RootPass pass) {
   if (ambiguous) {
     threads_scan(tracer);
     stacks_scan(tracer);
+    tracer->root_name = (RootName){.kind = "an object that is being allocated"};
     points_scan(tracer);
+    tracer->root_name = (RootName){.kind = "a pin or an access scope"};
     pins_scan(tracer);
   } else {
+    tracer->root_name = (RootName){.kind = "the finalization queue"};
     queue_scan(tracer);
   }
   FOR_EACH_LINK(link, &arena->roots) {
     weir_root *root = CONTAINER_OF(link, weir_root, link);
     tracer->root = root;
     if (root->words.ambiguous != ambiguous) continue;
+    tracer->root_name = (RootName){.kind = "root", .name = root->name, .place = root->base};
     if (root->barrier)
       barrier_scan(tracer, root->barrier, &root->words);
     else
@@ -75,6 +81,7 @@ void roots_scan(Tracer *tracer, RootPass pass) {
     weir_pool *pool = CONTAINER_OF(link, weir_pool, link);
     tracer->unit = NULL;
     tracer->scan.data = pool->data;
+    tracer->root_name = (RootName){.kind = "a block of pool", .name = pool->name};
     if (pool->class.scan) pool->class.scan(pool, &tracer->scan, ambiguous);
   }
 }
@@ -145,6 +152,7 @@ weir_result weir_root_create_sized(weir_arena *arena, const weir_root_options *g
                       .size = options.size,
                       .words = words,
                       .wants_barrier = options.barrier};
+  if (options.name) (void)snprintf(root->name, sizeof root->name, "%s", options.name);
   lock_acquire(&arena->host_lock);
   result = check_pages(root, call, root->base, root->size);
   if (result == WEIR_OK) {

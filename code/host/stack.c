@@ -46,6 +46,9 @@ static bool scan_idle(Tracer *tracer, const weir_stack *stack) {
   keep_owner(tracer, stack);
   char *top = atomic_load_explicit(&stack->top, memory_order_relaxed);
   if (!top) return false;
+  if (tracer->surveying)
+    tracer->root_name = (RootName){
+        .kind = "the coroutine stack", .place = stack->range.base, .owner = stack->owner};
   tracer->oldtime = has_run(stack) ? TIME_UNKNOWN : stack->oldtime;
   scan_frames(tracer, &stack->words, (ArchRange){top, stack->range.limit});
   tracer->oldtime = TIME_UNKNOWN;
@@ -55,6 +58,7 @@ static bool scan_idle(Tracer *tracer, const weir_stack *stack) {
 void stack_scan_running(Tracer *tracer, weir_stack *stack) {
   weir_arena *arena = tracer->arena;
   keep_owner(tracer, stack);
+  if (tracer->surveying) weir_fix_ambiguous(&tracer->scan, stack->owner);
   if (tracer->kind == TRACE_OLD && is_flipped(arena)) stack->running_in = arena->old.serial;
 }
 

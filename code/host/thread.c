@@ -114,6 +114,8 @@ void threads_scan(Tracer *tracer) {
   FOR_EACH_LINK(link, &tracer->arena->threads) {
     const weir_thread *thread = CONTAINER_OF(link, weir_thread, link);
     const ArchContext *context = is_other(thread) ? thread->context : tracer->arena->own_context;
+    tracer->root_name = (RootName){
+        .kind = "the stack of thread", .name = thread->name, .is_caller = !is_other(thread)};
     if (thread->arch && context) scan_thread(tracer, thread, context);
   }
 }

@@ -154,7 +154,7 @@ static void write_at_exit(void) {
   files_unlock();
 }
 
-static weir_result enlist(Files *files, const char *const names[FILE_KINDS]) {
+static weir_result prepare(Files *files, const char *const names[FILE_KINDS]) {
   static bool exit_is_watched;
   if (!exit_is_watched && atexit(write_at_exit) != 0)
     return weir_fail(WEIR_NO_MEMORY, "weir_arena_create: atexit failed");
@@ -163,8 +163,6 @@ static weir_result enlist(Files *files, const char *const names[FILE_KINDS]) {
     weir_result result = names[kind] ? claim_path(names[kind], files->paths[kind]) : WEIR_OK;
     if (result != WEIR_OK) return result;
   }
-  files->next = all_files;
-  all_files = files;
   return WEIR_OK;
 }
 
@@ -182,7 +180,11 @@ weir_result files_open(weir_arena *arena) {
     files->arena = arena;
     files->process = arch_process_number();
     files_lock();
-    result = enlist(files, names);
+    result = prepare(files, names);
+    if (result == WEIR_OK) {
+      files->next = all_files;
+      all_files = files;
+    }
     files_unlock();
   } else {
     (void)weir_fail(result, "weir_arena_create: there is no memory for the recording");

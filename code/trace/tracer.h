@@ -32,6 +32,15 @@ typedef void *Fix(weir_scan *scan, void *reference);
 typedef void Inspector(Tracer *tracer, void *reference, Strength strength);
 typedef struct Ephemerons Ephemerons;
 
+/* Which root is being scanned, for observe/survey.h. */
+typedef struct RootName {
+  const char *kind;
+  const char *name;  /* NAME_SIZE bytes, or NULL */
+  const void *place; /* its area, if it has one */
+  const void *owner; /* it counts only while this object lives */
+  bool is_caller;    /* it is the stack of the thread that stopped the world */
+} RootName;
+
 /* Deep enough for one section of a large array, so that overflow is rare. */
 enum { STACK_ENTRIES = 1 << 15 };
 
@@ -68,6 +77,8 @@ struct Tracer {
   Ephemerons *ephemerons;
   Inspector *inspect;
   void *inspection, *key;
+  RootName root_name;
+  bool surveying; /* the inspector decides what is alive, so it hears of running stacks' owners */
 
   /* Added to the statistics by tracer_flush */
   size_t marked, copied, nailed, survived, scanned, segments, prescanned, ephemerons_visited;

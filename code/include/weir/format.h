@@ -56,6 +56,10 @@ typedef struct weir_format {
   bool ambiguous;
 
   void *data; /* scan->data */
+
+  /* Optional: names an object's type, for weir/inspect.h. It runs only in pauses, and may read any
+   * live object. The first 47 bytes are copied at once. */
+  const char *(*type_name)(void *object);
 } weir_format;
 
 /* The first stage of fix. False means that this scan has no interest in the address: so it is for

@@ -23,6 +23,7 @@ typedef struct weir_root_options {
   /* Puts the area under the write barrier, so that young collections scan only the parts that were
    * written. It must be whole pages of its own, and a scanner must accept any run of them. */
   bool barrier;
+  const char *name; /* for weir_why_alive; copied */
 } weir_root_options;
 
 WEIR_API weir_result weir_root_create_sized(weir_arena *arena, const weir_root_options *options,
