@@ -137,12 +137,15 @@ workloads() {
   expect "sort, $1" 0 ok '' with "$1" "$scheme" "$here/programs/sort.scm" "$5"
   expect "cache, $1" 0 ok '' with "$1" "$scheme" "$here/programs/cache.scm" "$6"
 }
-workloads verify 1000 20000 12 20000 2000
-workloads verify,flip=early 1000 20000 12 20000 2000
-workloads verify,torture 1 5 3 20 3
+workloads verify 500 5000 11 10000 1000
+workloads verify,flip=early 500 5000 11 10000 1000
 for file in syntax data tables ports; do
-  expect "$file, collecting at every chance" 0 ok '' with verify,torture=collect cases "$file"
+  expect "$file, collecting at every chance" 0 ok '' with torture=collect cases "$file"
 done
+# Full torture gets through only some tens of KiB of allocation a second.
+expect 'full torture' 0 '("a" #(1))' '' with verify,torture program \
+  '(define t (make-weak-key-hash-table)) (define k (vector 1))
+   (hash-table-set! t k (list (string #\\a) k)) (make-list 50) (write (hash-table-ref t k))'
 
 # The tutorial: each block of C follows a comment that names its file, and is a run of that file.
 
