@@ -48,7 +48,11 @@ void mark_grey(Tracer *tracer, void *object) {
 
 /* The oldest entries go, as they are the likeliest to lead to much work. */
 static ARCH_NEVER_INLINE void spill(Tracer *tracer, size_t count) {
-  for (size_t i = 0; i < count; i++) mark_grey(tracer, tracer->stack[i]);
+  for (size_t i = 0; i < count; i++) {
+    if (i + PREFETCH_DEPTH < count)
+      arch_prefetch_for_write(nail_word(&tracer->arena->space, tracer->stack[i + PREFETCH_DEPTH]));
+    mark_grey(tracer, tracer->stack[i]);
+  }
   tracer->top -= count;
   memmove(tracer->stack, tracer->stack + count,
           (size_t)(tracer->top - tracer->stack) * sizeof(void *));
@@ -93,16 +97,38 @@ bool mark_may_look(Tracer *tracer, const Segment *segment, bool write) {
 
 /* Fix */
 
+/* Moves the white ones among the references that fix has met to the stack. No branch depends on a
+ * bitmap, so the cache misses overlap. */
+static ARCH_NEVER_INLINE void sift(Tracer *tracer) {
+  if (tracer->stack_limit - tracer->top <= MET_ENTRIES) spill(tracer, STACK_ENTRIES / 2);
+  void **top = tracer->top;
+  for (size_t i = 0, count = tracer->met_count; i < count; i++) {
+    size_t offset = (uintptr_t)tracer->met[i] - tracer->scan.base;
+    *top = tracer->met[i];
+    top += object_is(tracer, offset, tracer->scan.filter[offset >> SEGMENT_SHIFT], CELLS_WHITE);
+  }
+  tracer->top = top;
+  tracer->met_count = 0;
+}
+
 static void *fix_marking(weir_scan *scan, void *reference) {
   Tracer *tracer = tracer_of(scan);
-  size_t offset = (uintptr_t)reference - scan->base;
-  /* No branch depends on the bitmap, so the misses of successive references overlap. */
-  void **top = tracer->top;
-  *top = reference;
-  tracer->top = top +=
-      object_is(tracer, offset, scan->filter[offset >> SEGMENT_SHIFT], CELLS_WHITE);
-  if (ARCH_UNLIKELY(top == tracer->stack_limit)) spill(tracer, STACK_ENTRIES / 2);
+  size_t offset = (uintptr_t)reference - scan->base, count = tracer->met_count;
+  unsigned wide = scan->filter[offset >> SEGMENT_SHIFT] & FILTER_WIDE;
+  arch_prefetch(&tracer->cells[wide][offset >> (NARROW_CELL_SHIFT + 6 + wide)]);
+  tracer->met[count] = reference;
+  tracer->met_count = count + 1;
+  if (ARCH_UNLIKELY(count + 1 == MET_ENTRIES)) sift(tracer);
   return reference;
+}
+
+static bool has_stacked_work(Tracer *tracer) {
+  if (tracer->met_count) sift(tracer);
+  return tracer->top != tracer->stack;
+}
+
+static void spill_all(Tracer *tracer) {
+  if (has_stacked_work(tracer)) spill(tracer, (size_t)(tracer->top - tracer->stack));
 }
 
 void mark_note_target(Tracer *tracer, Segment *target) {
@@ -231,6 +257,7 @@ static ARCH_ALWAYS_INLINE void drain_loop(Tracer *tracer, bool shared, bool guar
   void *waiting[PREFETCH_DEPTH];
   size_t in = 0, out = 0;
   for (;;) {
+    if (tracer->met_count && (tracer->met_count >= PREFETCH_DEPTH || in - out < PREFETCH_DEPTH / 2)) sift(tracer);
     while (in - out < PREFETCH_DEPTH && tracer->top != tracer->stack) {
       void *object = *--tracer->top;
       arch_prefetch(object);
@@ -293,6 +320,8 @@ static void take_nails(Tracer *tracer, Segment *segment) {
     if (atomic_exchange_explicit(nailboard, 0, memory_order_seq_cst))
       tracer_scan_unit(tracer, segment, CELLS_OLD);
     note_blocked(tracer);
+    /* A large array's targets are best visited in address order, once more of them are known. */
+    if (tracer->reach != REACH_HIT) spill_all(tracer);
     return;
   }
   /* Where neighbours move, an object must keep its nail until it has its mark. */
@@ -350,8 +379,7 @@ bool mark_run(Tracer *tracer) {
       rescan(tracer, unit);
     else if (rescans_are_running(tracer))
       break;
-    else if (tracer->top != tracer->stack)
-      drain(tracer);
+    else if (has_stacked_work(tracer)) drain(tracer);
     else if ((unit = take_job(tracer, SET_GREY)))
       take_nails(tracer, unit);
     else
@@ -409,7 +437,7 @@ void mark_begin(Tracer *tracer, Reach reach) {
 
 void mark_end(Tracer *tracer) {
   weir_arena *arena = tracer->arena;
-  spill(tracer, (size_t)(tracer->top - tracer->stack));
+  spill_all(tracer);
   atomic_fetch_add_explicit(&arena->old.marked, tracer->marked, memory_order_relaxed);
   atomic_fetch_add_explicit(&arena->old.segments, tracer->segments, memory_order_relaxed);
   tracer->marked = tracer->scanned = tracer->segments = 0;

@@ -6,7 +6,7 @@ enum { LOOK_AHEAD = 2048 };
 
 Tracer *tracer_create(weir_arena *arena) {
   Tracer *tracer = malloc(sizeof *tracer);
-  void **stack = malloc(STACK_ENTRIES * sizeof *stack);
+  void **stack = malloc((STACK_ENTRIES + MET_ENTRIES) * sizeof *stack);
   if (!tracer || !stack) {
     free(tracer);
     free(stack);
@@ -37,7 +37,7 @@ static Tracer blank_tracer(weir_arena *arena, TraceKind kind, Fix *fix, unsigned
 void tracer_begin(Tracer *tracer, TraceKind kind, Fix *fix, unsigned wanted) {
   Tracer fresh = blank_tracer(tracer->arena, kind, fix, wanted);
   fresh.top = fresh.stack = tracer->stack;
-  fresh.stack_limit = tracer->stack + STACK_ENTRIES;
+  fresh.met = fresh.stack_limit = tracer->stack + STACK_ENTRIES;
   fresh.next_job = tracer->next_job;
   *tracer = fresh;
 }

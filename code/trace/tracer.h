@@ -42,13 +42,15 @@ typedef struct RootName {
 } RootName;
 
 /* Deep enough for one section of a large array, so that overflow is rare. */
-enum { STACK_ENTRIES = 1 << 15 };
+enum { STACK_ENTRIES = 1 << 15, MET_ENTRIES = 128 };
 
 struct Tracer {
   weir_scan scan;
   ArchBitPair *cells[2];
   void **top, **stack_limit;
   void **stack;
+  void **met; /* references that a marker has not yet looked up in the bitmaps */
+  size_t met_count;
   weir_arena *arena;
   TraceKind kind;
   Stage stage;
@@ -116,6 +118,10 @@ static ARCH_ALWAYS_INLINE bool object_is(const Tracer *tracer, size_t offset, un
 
 static inline SetWord *nailboard_of(const Space *space, const Segment *segment) {
   return &space->nailboard[index_of(space, segment) * NARROW_WORDS];
+}
+
+static inline SetWord *nail_word(const Space *space, const void *address) {
+  return &space->nailboard[offset_of(space, address) >> (NARROW_CELL_SHIFT + 6)];
 }
 
 static inline bool nail_test(const Space *space, const void *address) {
