@@ -69,7 +69,7 @@ typedef struct Team {
   _Atomic uint32_t wake, sleepers;
   _Atomic uint32_t inside;
   _Atomic uint32_t gate;
-  _Atomic bool hungry, chores, quit;
+  _Atomic bool hungry, chores, touching, quit;
   uint64_t deadline_ns;             /* of the pause that they are helping */
   _Atomic uint64_t marked, busy_ns; /* statistics; relaxed */
 } Team;

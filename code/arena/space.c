@@ -281,6 +281,7 @@ static uint32_t bits_within(size_t group, size_t first, size_t end) {
 static bool make_resident(Space *space, size_t group, uint32_t wanted) {
   Group *record = &space->groups[group];
   if (!(wanted & ~record->resident)) return true;
+  record->untouched |= !record->resident;
   if (space->from_system && !record->resident && group * GROUP_SIZE >= SMALL_HEAP &&
       fits_limit(space, space->resident + GROUP_SEGMENTS))
     wanted = whole_group(space, group); /* one touch brings in the huge page */
@@ -305,8 +306,11 @@ void space_rename_group(Space *space, const Segment *member, Use use) {
 
 static void set_taken(Space *space, size_t first, size_t end, Use use) {
   for (size_t group = first / GROUP_SEGMENTS; group * GROUP_SEGMENTS < end; group++) {
-    if (is_empty(space, group))
+    if (is_empty(space, group)) {
       space_rename_group(space, &space->segments[group * GROUP_SEGMENTS], use);
+      space->growing |= space->groups[group].untouched && group * GROUP_SIZE >= SMALL_HEAP;
+      space->groups[group].untouched = false;
+    }
     space->groups[group].free &= ~bits_within(group, first, end);
   }
   space->in_use += end - first;
@@ -343,6 +347,30 @@ Segment *space_take(weir_arena *arena, size_t count, Use use) {
   }
   if (space_committed(space) > arena->statistics.peak_committed)
     arena->statistics.peak_committed = space_committed(space);
+  return &space->segments[first];
+}
+
+Segment *space_take_untouched(weir_arena *arena, size_t ready) {
+  Space *space = &arena->space;
+  size_t group = space->first_empty, found = SIZE_MAX;
+  for (; group < group_count(space) && ready > 0; group++) {
+    const Group *record = &space->groups[group];
+    if (!is_empty(space, group) || (record->use == USE_NURSERY && arena->pacer.generational))
+      continue;
+    if (record->resident)
+      ready -= ready < GROUP_SIZE ? ready : GROUP_SIZE;
+    else if (found == SIZE_MAX)
+      found = group;
+  }
+  size_t first = (found == SIZE_MAX ? group : found) * GROUP_SEGMENTS, end = first + GROUP_SEGMENTS;
+  if (ready == 0 || !space->from_system || first * SEGMENT_SIZE < SMALL_HEAP ||
+      end > space->capacity || !fits_limit(space, 2 * (space->resident + GROUP_SEGMENTS)) ||
+      !open_groups(space, end) || !make_resident(space, first / GROUP_SEGMENTS, ALL_SEGMENTS)) {
+    space->growing = false;
+    return NULL;
+  }
+  set_taken(space, first, end, USE_PLAIN);
+  space->groups[first / GROUP_SEGMENTS].untouched = true;
   return &space->segments[first];
 }
 

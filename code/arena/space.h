@@ -14,7 +14,8 @@ typedef enum Use { USE_PLAIN, USE_NURSERY, USE_GUARDED, USE_COUNT } Use;
 typedef struct Group {
   uint32_t free, resident; /* a bit for each segment */
   uint8_t use;
-  bool split; /* its segments have differed in protection, so it is no longer a huge page */
+  bool split;     /* its segments have differed in protection, so it is no longer a huge page */
+  bool untouched; /* no pool has had it since it became resident */
 } Group;
 
 /* The bits of a segment's filter byte. They change only while no marker runs. */
@@ -58,6 +59,7 @@ typedef struct Space {
   size_t fixed_bytes;                        /* of tables that do not grow */
   size_t limit;                              /* in bytes; 0 for none */
   size_t first_free[USE_COUNT], first_empty; /* no earlier group will do */
+  bool growing;                              /* a new huge page was needed lately */
   weir_result refusal;                       /* why space_take last failed */
 } Space;
 
@@ -68,6 +70,10 @@ void space_destroy(Space *space);
 Segment *space_take(weir_arena *arena, size_t count, Use use);
 void space_rename_group(Space *space, const Segment *member, Use use);
 void space_give(Space *space, const Segment *first, size_t count);
+
+/* Takes the group that the heap will next grow into, unless `ready` bytes are spare in empty ones.
+ * The caller touches it without the lock, and gives it back. */
+Segment *space_take_untouched(weir_arena *arena, size_t ready);
 
 /* Returns free segments to the system until `keep` bytes are spare, in `calls` calls at most. True
  * if there is more to return. */

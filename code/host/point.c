@@ -17,6 +17,8 @@
 /* A busy point claims this much for each trip to the heap lock, which costs two system calls. */
 #define LARGEST_CLAIM (8 * SEGMENT_SIZE)
 
+enum { HOLE_LOOK_AHEAD = 512 };
+
 typedef struct Point {
   char before[CACHE_LINE]; /* keeps other threads' data off the line that allocation writes */
   weir_point inline_state;
@@ -49,6 +51,9 @@ static void retire(Point *point) {
 /* The inline path takes whatever fits, so no buffer may have room for a huge block. */
 static void open_buffer(Point *point, size_t size) {
   weir_range range = point->cursor.range;
+  /* Holes come in address order, but too irregularly for the CPU to see it. */
+  for (size_t line = 0; line < 4; line++)
+    arch_prefetch_for_write(range.limit + HOLE_LOOK_AHEAD + line * CACHE_LINE);
   size_t most = point->cursor.pool->large_size;
   if (point->pace && point->pace < most) most = point->pace > size ? point->pace : size;
   if ((size_t)(range.limit - range.base) > most) range.limit = range.base + most;

@@ -122,6 +122,14 @@ static void *fix_marking(weir_scan *scan, void *reference) {
   return reference;
 }
 
+/* In a rescan, most references lead into the run that is being scanned, which is all black. */
+static void *fix_rescanning(weir_scan *scan, void *reference) {
+  const weir_range *run = &tracer_of(scan)->run;
+  if ((uintptr_t)reference - (uintptr_t)run->base < (uintptr_t)(run->limit - run->base))
+    return reference;
+  return fix_marking(scan, reference);
+}
+
 static bool has_stacked_work(Tracer *tracer) {
   if (tracer->met_count) sift(tracer);
   return tracer->top != tracer->stack;
@@ -180,15 +188,15 @@ static void *fix_tracking(weir_scan *scan, void *reference) {
   return reference;
 }
 
-static void choose_fix(Tracer *tracer, bool tracking) {
-  Fix **fix = tracer->strong_fix ? &tracer->strong_fix : &tracer->scan.fix;
-  *fix = tracking ? fix_tracking : fix_marking;
-  tracer->scan.wanted = tracking ? FILTER_KNOWN : FILTER_WHITE;
+static void choose_fix(Tracer *tracer, Fix *fix) {
+  *(tracer->strong_fix ? &tracer->strong_fix : &tracer->scan.fix) = fix;
+  tracer->scan.wanted = fix == fix_tracking ? FILTER_KNOWN : FILTER_WHITE;
 }
 
-static bool always_tracks(const Tracer *tracer) {
+static Fix *usual_fix(const Tracer *tracer) {
   const weir_arena *arena = tracer->arena;
-  return tracer->reach != REACH_BESIDE && (arena->old.moving || arena->clock.flip != DAWN);
+  bool tracks = tracer->reach != REACH_BESIDE && (arena->old.moving || arena->clock.flip != DAWN);
+  return tracks ? fix_tracking : fix_marking;
 }
 
 /* Scanning */
@@ -257,7 +265,8 @@ static ARCH_ALWAYS_INLINE void drain_loop(Tracer *tracer, bool shared, bool guar
   void *waiting[PREFETCH_DEPTH];
   size_t in = 0, out = 0;
   for (;;) {
-    if (tracer->met_count && (tracer->met_count >= PREFETCH_DEPTH || in - out < PREFETCH_DEPTH / 2)) sift(tracer);
+    if (tracer->met_count && (tracer->met_count >= PREFETCH_DEPTH || in - out < PREFETCH_DEPTH / 2))
+      sift(tracer);
     while (in - out < PREFETCH_DEPTH && tracer->top != tracer->stack) {
       void *object = *--tracer->top;
       arch_prefetch(object);
@@ -299,13 +308,13 @@ static void count_segment(Tracer *tracer, const Segment *unit) {
 
 static void rescan(Tracer *tracer, Segment *unit) {
   count_segment(tracer, unit);
-  if (unit->pardoned) choose_fix(tracer, true);
+  Fix *usual = usual_fix(tracer);
+  choose_fix(tracer, unit->pardoned || usual == fix_tracking ? fix_tracking : fix_rescanning);
   tracer->verge = TIME_UNKNOWN;
+  tracer->run = (weir_range){NULL, NULL};
   tracer_scan_unit(tracer, unit, surviving_cells(&tracer->arena->space, unit));
-  if (unit->pardoned) {
-    unit->verge = tracer->verge;
-    choose_fix(tracer, always_tracks(tracer));
-  }
+  if (unit->pardoned) unit->verge = tracer->verge;
+  choose_fix(tracer, usual);
   if (tracer->reach != REACH_BESIDE) unit->blocked = false;
   /* Releases this unit's reads of the bitmaps to whoever starts marking. */
   atomic_fetch_sub_explicit(&tracer->arena->old.rescans, 1, memory_order_release);
@@ -379,7 +388,8 @@ bool mark_run(Tracer *tracer) {
       rescan(tracer, unit);
     else if (rescans_are_running(tracer))
       break;
-    else if (has_stacked_work(tracer)) drain(tracer);
+    else if (has_stacked_work(tracer))
+      drain(tracer);
     else if ((unit = take_job(tracer, SET_GREY)))
       take_nails(tracer, unit);
     else
@@ -428,7 +438,7 @@ void mark_begin(Tracer *tracer, Reach reach) {
   weir_arena *arena = tracer->arena;
   tracer_begin(tracer, TRACE_OLD, NULL, 0);
   tracer->reach = reach;
-  choose_fix(tracer, always_tracks(tracer));
+  choose_fix(tracer, usual_fix(tracer));
   if (reach == REACH_BESIDE || !arena->old.moving) return;
   tracer->checking = arena->options.verify;
   FOR_EACH_LINK(link, &arena->pools)

@@ -212,9 +212,10 @@ bool pacer_is_overrun(const Pacer *pacer) {
 
 void pacer_old_traced(Pacer *pacer, size_t live, bool full, uint64_t now_ns) {
   size_t growth = beyond(pacer->heap, pacer->heap_at_start); /* it is black, dead or not */
-  pacer->live = live;
+  /* Most of that is still alive, and replaces what died before the marker came to it. */
+  pacer->live = live + smaller(growth / 4 * 3, live / 4);
   if (pacer->dense_for > 0) pacer->dense_for--;
-  if (full) pacer->full_live = live;
+  if (full) pacer->full_live = pacer->live;
   pacer->heap = live + growth;
   pacer->runway = larger(growth + growth / 4, pacer->runway / 2);
   pacer->work_ns = (uint64_t)((double)live * COPY_COST);

@@ -256,7 +256,10 @@ static void assist(weir_arena *arena) {
 
 static void act(weir_arena *arena, Action action) {
   switch (action) {
-  case DO_YOUNG: pause_run(arena, "young", pause_young, NULL); break;
+  case DO_YOUNG:
+    team_start(arena);
+    pause_run(arena, "young", pause_young, NULL);
+    break;
   case DO_START: start(arena, false); break;
   case DO_ASSIST: assist(arena); break;
   case DO_SLICE: pause_run(arena, "mark", pause_slice, NULL); break;

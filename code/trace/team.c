@@ -70,12 +70,32 @@ static bool do_chore(weir_arena *arena) {
   return worked;
 }
 
+/* The first touch of a huge page takes up to milliseconds, which the host is better spared. */
+static bool touch_ahead(weir_arena *arena) {
+  Space *space = &arena->space;
+  if (!atomic_load_explicit(&arena->team.touching, memory_order_relaxed)) return false;
+  heap_lock_masked(arena);
+  Segment *first =
+      arena->parked ? NULL : space_take_untouched(arena, arena->pacer.nursery + GROUP_SIZE);
+  if (!first) atomic_store_explicit(&arena->team.touching, false, memory_order_relaxed);
+  heap_unlock_masked(arena);
+  if (!first) return false;
+  volatile char *base = base_of(space, first);
+  for (size_t offset = 0; offset < GROUP_SIZE; offset += arch_page_size()) base[offset] = 0;
+  heap_lock_masked(arena);
+  space_give(space, first, GROUP_SEGMENTS);
+  heap_unlock_masked(arena);
+  return true;
+}
+
 /* Works until there is nothing left. In a pause, waiting for work beats sleeping. */
 static bool work(const Worker *worker) {
   weir_arena *arena = worker->arena;
   Team *team = &arena->team;
   bool worked = false;
   for (unsigned turns = 0;;) {
+    if (atomic_load_explicit(&team->gate, memory_order_relaxed) != GATE_PAUSE && touch_ahead(arena))
+      continue;
     if ((team_gate_is_open(arena) && mark_has_work(arena) &&
          mark_inside(arena, worker->tracer, 0)) ||
         (!team_gate_is_open(arena) && do_chore(arena))) {
@@ -153,6 +173,10 @@ void team_park(weir_arena *arena) {
 void team_resume(weir_arena *arena) {
   Team *team = &arena->team;
   if (team->started == 0 || arena->parked) return;
+  if (arena->space.growing) {
+    atomic_store_explicit(&team->touching, true, memory_order_relaxed);
+    wake(team);
+  }
   if (arena->old.phase == PHASE_MARKING) {
     if (!arena->concurrent) return;
     atomic_store_explicit(&team->gate, GATE_BESIDE, memory_order_seq_cst);

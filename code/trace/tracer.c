@@ -90,6 +90,7 @@ static ARCH_ALWAYS_INLINE void scan_runs(Tracer *tracer, const weir_format *form
     if (fetched < run.base) fetched = run.base;
     const char *ahead = run.limit - run.base < LOOK_AHEAD ? run.limit : run.base + LOOK_AHEAD;
     for (; fetched < ahead + LOOK_AHEAD; fetched += CACHE_LINE) arch_prefetch(fetched);
+    tracer->run = run;
     format->scan(&tracer->scan, run.base + format->header_size, run.limit + format->header_size);
     tracer->scanned += (size_t)(run.limit - run.base);
   }

@@ -74,6 +74,7 @@ struct Tracer {
   bool spent;           /* it has met one of those three */
   size_t next_job;      /* the index at which to look for grey segments */
   Time verge;
+  weir_range run; /* that tracer_scan_unit is at */
 
   Fix *strong_fix; /* behind the ephemeron stage's own */
   Ephemerons *ephemerons;

@@ -91,11 +91,12 @@ static void check_segments(Verifier *verifier) {
   size_t in_use = 0, used = 0;
   for (size_t i = 0; i < space_frontier(space); i++) {
     const Segment *segment = &space->segments[i];
-    if ((segment->pool == NULL) != (group_of(space, segment)->free >> i % GROUP_SEGMENTS & 1))
+    if ((segment->pool == NULL) != (group_of(space, segment)->free >> i % GROUP_SEGMENTS & 1) &&
+        !group_of(space, segment)->untouched)
       report(verifier, "accounts: segment %p is both free and in use",
              (void *)base_of(space, segment));
+    in_use += !(group_of(space, segment)->free >> i % GROUP_SEGMENTS & 1);
     if (!segment->pool) continue;
-    in_use++;
     used += segment->used;
     check_protection(verifier, segment);
     if (is_collected(segment) && segment->unit == segment) check_times(verifier, segment);
