@@ -1,0 +1,178 @@
+/* The pacer on simulated histories: a program is a few numbers, and there is no heap. */
+#include "support/suite.h"
+#include "trace/pacer.h"
+
+#define MIB ((size_t)1 << 20)
+
+typedef struct Program {
+  size_t live;       /* what an old collection finds */
+  double survival;   /* of a nursery */
+  size_t remembered; /* what it writes between young collections */
+  double allocation_ns, copy_ns, mark_ns; /* for each byte; mark_ns is the background's */
+} Program;
+
+typedef struct History {
+  Pacer pacer;
+  double now_ns;
+  bool marking;
+  double marked;
+  size_t peak, helped, traced, untraced, collections;
+  double longest_young_ns;
+} History;
+
+static const Program typical = {100 * MIB, 0.1, 0, 1, 0.4, 0.4};
+
+static History history_with(double pause, double overhead, size_t limit, bool background) {
+  History history = {0};
+  pacer_init(&history.pacer, pause, overhead, limit, background, 0);
+  return history;
+}
+
+static void fill_nursery(History *history, const Program *program) {
+  Pacer *pacer = &history->pacer;
+  Nursery nursery = {.allocated = pacer->nursery,
+                     .scannable = pacer->nursery,
+                     .remembered = program->remembered,
+                     .dense = program->remembered > program->live / 2};
+  double mutator_ns = (double)nursery.allocated * program->allocation_ns;
+  history->now_ns += mutator_ns;
+  if (history->marking && pacer->background) history->marked += mutator_ns / program->mark_ns;
+  if (pacer_plan_young(pacer, &nursery) != PLAN_TRACE) {
+    pacer_promoted(pacer, nursery.allocated);
+    history->untraced++;
+    return;
+  }
+  double survived = (double)nursery.allocated * program->survival;
+  double pause_ns = 20000 + survived * program->copy_ns;
+  pacer_traced(pacer, &nursery, (size_t)survived, (uint64_t)pause_ns, (uint64_t)mutator_ns);
+  if (pause_ns > history->longest_young_ns) history->longest_young_ns = pause_ns;
+  history->traced++;
+}
+
+static void collect_old(History *history, const Program *program) {
+  Pacer *pacer = &history->pacer;
+  uint64_t now = (uint64_t)history->now_ns;
+  if (!history->marking) {
+    history->marking = pacer_old_cause(pacer, now) != CAUSE_NONE;
+    history->marked = 0;
+    if (history->marking) pacer_old_started(pacer, pacer->heap, now);
+    return;
+  }
+  size_t live = program->live < pacer->heap_at_start ? program->live : pacer->heap_at_start;
+  while (history->marked < (double)live && pacer_is_behind(pacer, (size_t)history->marked, now)) {
+    history->marked += (double)MIB;
+    history->helped++;
+  }
+  if (history->marked < (double)live) return;
+  pacer_old_traced(pacer, live, true, now);
+  history->marking = false;
+  history->collections++;
+}
+
+static void run(History *history, const Program *program, size_t nurseries) {
+  history->peak = history->helped = history->traced = history->untraced = history->collections = 0;
+  history->longest_young_ns = 0;
+  for (size_t i = 0; i < nurseries; i++) {
+    fill_nursery(history, program);
+    if (history->pacer.heap > history->peak) history->peak = history->pacer.heap;
+    collect_old(history, program);
+  }
+}
+
+/* The figures of a history's second stretch, once the first has let it settle. */
+static History settled(History history, const Program *program) {
+  run(&history, program, 5000);
+  run(&history, program, 5000);
+  return history;
+}
+
+static void the_heap_stays_near_the_overhead(void) {
+  for (int background = 0; background <= 1; background++) {
+    History lean = settled(history_with(0.002, 0.5, 0, background), &typical);
+    History roomy = settled(history_with(0.002, 2, 0, background), &typical);
+    CU_ASSERT(lean.peak > 130 * MIB && lean.peak < 180 * MIB);
+    CU_ASSERT(roomy.peak > 220 * MIB && roomy.peak < 380 * MIB);
+    CU_ASSERT(roomy.collections < lean.collections);
+  }
+}
+
+static void a_collection_starts_in_time_so_that_nobody_helps(void) {
+  History history = settled(history_with(0.002, 0.7, 0, true), &typical);
+  CU_ASSERT(history.collections > 10);
+  CU_ASSERT_EQUAL(history.helped, 0);
+}
+
+static void a_thread_that_outruns_the_collector_helps(void) {
+  Program greedy = typical;
+  greedy.survival = 1;
+  greedy.mark_ns = 20;
+  History history = settled(history_with(0.002, 0.7, 0, true), &greedy);
+  CU_ASSERT(history.helped > 0);
+  CU_ASSERT(history.peak < 260 * MIB);
+}
+
+static void the_heap_keeps_under_a_limit(void) {
+  History history = settled(history_with(0.002, 3, 150 * MIB, true), &typical);
+  CU_ASSERT(history.peak < 150 * MIB);
+  CU_ASSERT(pacer_is_pressed(&history.pacer) == (history.pacer.heap > 150 * MIB / 4 * 3));
+}
+
+static void the_nursery_fits_the_pause_goal(void) {
+  Program surviving = typical;
+  surviving.survival = 0.5;
+  History brief = settled(history_with(0.0002, 0.7, 0, true), &surviving);
+  History patient = settled(history_with(0.02, 0.7, 0, true), &surviving);
+  CU_ASSERT(brief.traced > 0 && brief.longest_young_ns <= 200000);
+  CU_ASSERT(patient.pacer.nursery > 4 * brief.pacer.nursery);
+}
+
+static void generations_go_off_while_everything_survives_and_come_back(void) {
+  Program hoarding = typical;
+  hoarding.survival = 1;
+  History history = settled(history_with(0.002, 0.7, 0, true), &hoarding);
+  CU_ASSERT(history.untraced > 5 * history.traced);
+  run(&history, &typical, 100);
+  run(&history, &typical, 100);
+  CU_ASSERT_EQUAL(history.untraced, 0);
+}
+
+static void generations_go_off_while_everything_is_written_and_come_back(void) {
+  Program writing = typical;
+  writing.remembered = writing.live;
+  History history = settled(history_with(0.002, 0.7, 0, true), &writing);
+  CU_ASSERT_EQUAL(history.traced, 0);
+  CU_ASSERT(pacer_writes_are_dense(&history.pacer));
+  run(&history, &typical, 1000);
+  run(&history, &typical, 100);
+  CU_ASSERT_EQUAL(history.untraced, 0);
+  CU_ASSERT(!pacer_writes_are_dense(&history.pacer));
+}
+
+static void a_heap_that_does_not_grow_is_still_collected(void) {
+  History history = settled(history_with(0.002, 0.7, 0, true), &typical);
+  Program quiet = {0, 0, 0, 1, 0.4, 0.4};
+  run(&history, &quiet, 1000);
+  CU_ASSERT(history.collections > 0);
+  CU_ASSERT(history.pacer.heap < MIB);
+}
+
+static void only_waste_beyond_the_headroom_asks_for_compaction(void) {
+  History history = history_with(0.002, 0.7, 0, true);
+  Pacer *pacer = &history.pacer;
+  pacer_old_traced(pacer, 100 * MIB, true, 0);
+  pacer_old_swept(pacer, 60 * MIB, false);
+  CU_ASSERT_EQUAL(pacer_old_cause(pacer, 0), CAUSE_NONE);
+  pacer_old_swept(pacer, 200 * MIB, false);
+  CU_ASSERT_EQUAL(pacer_old_cause(pacer, 0), CAUSE_FRAGMENTATION);
+  pacer_old_swept(pacer, 200 * MIB, true); /* what compaction left cannot be moved */
+  CU_ASSERT_EQUAL(pacer_old_cause(pacer, 0), CAUSE_NONE);
+}
+
+SUITE(TEST(the_heap_stays_near_the_overhead),
+      TEST(a_collection_starts_in_time_so_that_nobody_helps),
+      TEST(a_thread_that_outruns_the_collector_helps), TEST(the_heap_keeps_under_a_limit),
+      TEST(the_nursery_fits_the_pause_goal),
+      TEST(generations_go_off_while_everything_survives_and_come_back),
+      TEST(generations_go_off_while_everything_is_written_and_come_back),
+      TEST(a_heap_that_does_not_grow_is_still_collected),
+      TEST(only_waste_beyond_the_headroom_asks_for_compaction))
