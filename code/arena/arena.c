@@ -3,6 +3,7 @@
 
 #include <stdlib.h>
 
+#include "host/fork.h"
 #include "host/point.h"
 #include "host/stack.h"
 #include "observe/environment.h"
@@ -14,7 +15,7 @@
 #define DEFAULT_PAUSE 0.002
 
 /* The most that keeps each reference workload within 1.25 times Boehm's peak. */
-#define DEFAULT_OVERHEAD 0.7
+#define DEFAULT_OVERHEAD 0.6
 
 /* Of a control group's limit, the heap leaves this share to the rest of the process. */
 enum { HOST_SHARE = 8 };
@@ -149,7 +150,11 @@ weir_result weir_arena_create_sized(const weir_arena_options *given, size_t size
   weir_arena *arena = calloc(1, sizeof *arena);
   if (!arena) return weir_fail(WEIR_NO_MEMORY, "weir_arena_create: out of memory");
   arena->options = options;
-  result = set_up(arena);
+  arenas_lock();
+  result = arenas_add(arena);
+  if (result == WEIR_OK) result = set_up(arena);
+  if (result != WEIR_OK) arenas_remove(arena);
+  arenas_unlock();
   if (result == WEIR_OK)
     *created = arena;
   else
@@ -173,9 +178,12 @@ weir_result weir_arena_destroy(weir_arena *arena) {
     team_park(arena);
   arena_leave(arena);
   if (result != WEIR_OK) return result;
+  arenas_lock();
+  arenas_remove(arena);
   team_end(arena);
   files_close(arena);
   shield_destroy(arena);
+  arenas_unlock();
   free_arena(arena);
   return WEIR_OK;
 }

@@ -70,7 +70,8 @@ typedef struct Team {
   _Atomic uint32_t inside;
   _Atomic uint32_t gate;
   _Atomic bool hungry, chores, touching, quit;
-  uint64_t deadline_ns;             /* of the pause that they are helping */
+  Segment *touched;     /* the group that one of them has taken to touch; under the heap lock */
+  uint64_t deadline_ns; /* of the pause that they are helping */
   _Atomic uint64_t marked, busy_ns; /* statistics; relaxed */
 } Team;
 
@@ -97,6 +98,7 @@ struct weir_arena {
   weir_arena_options options; /* changed with both locks held */
   unsigned sabotage;
   uint64_t created_ns;
+  Link everywhere;      /* among the process's arenas */
   unsigned number;      /* counts the arenas of the process */
   Recording *recording; /* for the trace and the report, if there is either */
 

@@ -137,13 +137,21 @@ static void detach(weir_thread *thread, bool keep_handle) {
   if (list_is_empty(&all_threads)) arch_threads_remove();
 }
 
-static void thread_exited(ArchThread *arch) {
-  lock_acquire(&attachment_lock);
+static void detach_gone(const ArchThread *arch, bool all_but) {
   for (Link *link = all_threads.next, *next; link != &all_threads; link = next) {
     next = link->next;
     weir_thread *thread = CONTAINER_OF(link, weir_thread, everywhere);
-    if (thread->arch == arch) detach(thread, thread->keep_handle);
+    if ((thread->arch == arch) != all_but) detach(thread, thread->keep_handle);
   }
+}
+
+void attachments_lock(void) { lock_acquire(&attachment_lock); }
+void attachments_unlock(void) { lock_release(&attachment_lock); }
+void threads_detach_others(void) { detach_gone(arch_thread_current(), true); }
+
+static void thread_exited(ArchThread *arch) {
+  lock_acquire(&attachment_lock);
+  detach_gone(arch, false);
   lock_release(&attachment_lock);
 }
 

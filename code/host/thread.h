@@ -23,6 +23,11 @@ struct weir_thread {
 void threads_suspend(weir_arena *arena);
 void threads_resume(weir_arena *arena);
 
+/* For fork. The last is called in the child, with the lock held. */
+void attachments_lock(void);
+void attachments_unlock(void);
+void threads_detach_others(void);
+
 void threads_scan(Tracer *tracer);
 
 /* Scans part of a stack, and the frames that a sanitizer has moved off it. */

@@ -53,6 +53,9 @@ bool shield_admit_collector(weir_arena *arena, Segment *segment);
 /* Asks the write tracker what was written. The world is stopped. */
 void shield_harvest(weir_arena *arena);
 
+/* In a forked child: takes what was tracked as written, and opens a tracker of its own. */
+void shield_replace_tracker(weir_arena *arena);
+
 /* Which written units go back under the write barrier when `now` rises. There must be no young
  * object, so that none of them can refer to one. */
 typedef enum Watch {

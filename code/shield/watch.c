@@ -127,6 +127,18 @@ void shield_harvest(weir_arena *arena) {
   if (first) harvest_run(arena, first, last);
 }
 
+void shield_replace_tracker(weir_arena *arena) {
+  const Space *space = &arena->space;
+  Shield *shield = &arena->shield;
+  if (shield->barrier != WEIR_BARRIER_TRACKER) return;
+  FOR_EACH_SEGMENT(segment, space, SET_TRACKED)
+    harvest_pages(arena,
+                  (ArchRange){base_of(space, segment), base_of(space, segment) + SEGMENT_SIZE});
+  arch_tracker_close(&shield->tracker);
+  if (!arch_tracker_open(&shield->tracker, space->base, space->capacity * SEGMENT_SIZE))
+    shield->barrier = WEIR_BARRIER_PROTECTION;
+}
+
 /* Watching again */
 
 static bool is_busy(const weir_arena *arena, const Segment *unit, Time then) {

@@ -14,8 +14,10 @@
 /* Objects wait this long between their prefetch and their scan: enough to cover a cache miss. */
 enum { PREFETCH_DEPTH = 32 };
 
-/* Objects between looks at the clock and the gate: about two microseconds. */
-enum { CHECK_INTERVAL = 256 };
+/* Bytes between looks at the clock and the gate, each object counting as a cache line at least. */
+enum { CHECK_INTERVAL = 16384 };
+
+enum { SPARSE_SEGMENTS = 8 };
 
 void bad_forward(const weir_pool *pool, const void *object) {
   fatal(pool->arena,
@@ -111,11 +113,16 @@ static ARCH_NEVER_INLINE void sift(Tracer *tracer) {
   tracer->met_count = 0;
 }
 
+static ARCH_ALWAYS_INLINE void prefetch_cells(const Tracer *tracer, const void *object) {
+  size_t offset = (uintptr_t)object - tracer->scan.base;
+  unsigned wide = tracer->scan.filter[offset >> SEGMENT_SHIFT] & FILTER_WIDE;
+  arch_prefetch(&tracer->cells[wide][offset >> (NARROW_CELL_SHIFT + 6 + wide)]);
+}
+
 static void *fix_marking(weir_scan *scan, void *reference) {
   Tracer *tracer = tracer_of(scan);
-  size_t offset = (uintptr_t)reference - scan->base, count = tracer->met_count;
-  unsigned wide = scan->filter[offset >> SEGMENT_SHIFT] & FILTER_WIDE;
-  arch_prefetch(&tracer->cells[wide][offset >> (NARROW_CELL_SHIFT + 6 + wide)]);
+  size_t count = tracer->met_count;
+  prefetch_cells(tracer, reference);
   tracer->met[count] = reference;
   tracer->met_count = count + 1;
   if (ARCH_UNLIKELY(count + 1 == MET_ENTRIES)) sift(tracer);
@@ -263,7 +270,7 @@ static ARCH_ALWAYS_INLINE void drain_loop(Tracer *tracer, bool shared, bool guar
   Segment *segments = tracer->arena->space.segments;
   bool paused = tracer->reach == REACH_ALL;
   void *waiting[PREFETCH_DEPTH];
-  size_t in = 0, out = 0;
+  size_t in = 0, out = 0, next_check = tracer->marked + CHECK_INTERVAL;
   for (;;) {
     if (tracer->met_count && (tracer->met_count >= PREFETCH_DEPTH || in - out < PREFETCH_DEPTH / 2))
       sift(tracer);
@@ -271,10 +278,12 @@ static ARCH_ALWAYS_INLINE void drain_loop(Tracer *tracer, bool shared, bool guar
       void *object = *--tracer->top;
       arch_prefetch(object);
       arch_prefetch((char *)object + 16); /* most objects that straddle two lines */
+      prefetch_cells(tracer, object);
       waiting[in++ % PREFETCH_DEPTH] = object;
     }
     if (in == out) return;
-    if (ARCH_UNLIKELY(out % CHECK_INTERVAL == CHECK_INTERVAL - 1)) {
+    if (ARCH_UNLIKELY(tracer->marked + out * CACHE_LINE >= next_check)) {
+      next_check = tracer->marked + out * CACHE_LINE + CHECK_INTERVAL;
       if (is_spent(tracer) && tracer->reach != REACH_HIT) break;
       if (shared) share(tracer);
     }
@@ -380,6 +389,21 @@ static bool rescans_are_running(const Tracer *tracer) {
          atomic_load_explicit(&tracer->arena->old.rescans, memory_order_acquire) > 0;
 }
 
+/* Takes several sparse segments at once, so that there is enough to prefetch. */
+static bool mark_grey_segments(Tracer *tracer) {
+  bool worked = has_stacked_work(tracer);
+  for (unsigned taken = 0; taken < SPARSE_SEGMENTS && tracer->top - tracer->stack < MET_ENTRIES;
+       taken++) {
+    Segment *segment = take_job(tracer, SET_GREY);
+    if (!segment) break;
+    take_nails(tracer, segment);
+    worked = true;
+    if (segment->huge_size || tracer->reach == REACH_HIDDEN || tracer->quota) break;
+  }
+  drain(tracer);
+  return worked;
+}
+
 bool mark_run(Tracer *tracer) {
   bool worked = false;
   do {
@@ -388,13 +412,8 @@ bool mark_run(Tracer *tracer) {
       rescan(tracer, unit);
     else if (rescans_are_running(tracer))
       break;
-    else if (has_stacked_work(tracer))
-      drain(tracer);
-    else if ((unit = take_job(tracer, SET_GREY)))
-      take_nails(tracer, unit);
-    else
+    else if (!mark_grey_segments(tracer))
       break;
-    if (unit && !rescans_are_running(tracer)) drain(tracer);
     worked = true;
   } while (!is_spent(tracer));
   return worked;

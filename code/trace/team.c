@@ -75,15 +75,18 @@ static bool touch_ahead(weir_arena *arena) {
   Space *space = &arena->space;
   if (!atomic_load_explicit(&arena->team.touching, memory_order_relaxed)) return false;
   heap_lock_masked(arena);
-  Segment *first =
-      arena->parked ? NULL : space_take_untouched(arena, arena->pacer.nursery + GROUP_SIZE);
-  if (!first) atomic_store_explicit(&arena->team.touching, false, memory_order_relaxed);
+  Segment *first = NULL;
+  if (!arena->parked && !arena->team.touched)
+    first = arena->team.touched = space_take_untouched(arena, arena->pacer.nursery);
+  if (!arena->team.touched)
+    atomic_store_explicit(&arena->team.touching, false, memory_order_relaxed);
   heap_unlock_masked(arena);
   if (!first) return false;
   volatile char *base = base_of(space, first);
   for (size_t offset = 0; offset < GROUP_SIZE; offset += arch_page_size()) base[offset] = 0;
   heap_lock_masked(arena);
   space_give(space, first, GROUP_SEGMENTS);
+  arena->team.touched = NULL;
   heap_unlock_masked(arena);
   return true;
 }
@@ -112,6 +115,7 @@ static bool work(const Worker *worker) {
 static void run_worker(void *data) {
   const Worker *worker = data;
   Team *team = &worker->arena->team;
+  running_collector = NULL; /* some ports allocate it at first use, which must not be in a pause */
   for (;;) {
     uint32_t seen = atomic_load_explicit(&team->wake, memory_order_seq_cst);
     if (atomic_load_explicit(&team->quit, memory_order_relaxed)) return;
@@ -155,6 +159,18 @@ void team_end(weir_arena *arena) {
   }
   free(team->workers);
   tracer_destroy(arena->assistant);
+}
+
+void team_forget(weir_arena *arena) {
+  Team *team = &arena->team;
+  for (unsigned i = 0; i < team->started; i++) {
+    arch_worker_forget(team->workers[i].thread);
+    tracer_destroy(team->workers[i].tracer);
+  }
+  free(team->workers);
+  if (team->touched) space_give(&arena->space, team->touched, GROUP_SEGMENTS);
+  *team = (Team){.wanted = team->wanted};
+  arena->pacer.background = false;
 }
 
 void team_park(weir_arena *arena) {

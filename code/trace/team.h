@@ -10,6 +10,9 @@ typedef enum Gate { GATE_CLOSED, GATE_BESIDE, GATE_PAUSE } Gate;
 void team_start(weir_arena *arena);
 void team_end(weir_arena *arena);
 
+/* In a forked child, where the threads do not exist. */
+void team_forget(weir_arena *arena);
+
 /* These need the heap lock. Parking waits until no background thread is marking. */
 void team_park(weir_arena *arena);
 void team_resume(weir_arena *arena);

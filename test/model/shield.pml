@@ -22,7 +22,7 @@
 #define DONE 3
 
 byte field[N];      /* each object's one reference */
-byte held[4];       /* two registers for each mutator */
+byte held[3];       /* registers: two for the first mutator, one for the second */
 byte page[N];       /* the protection that the pages have */
 bool grey[N], black[N], freed[N];
 bool written[N];    /* oldtime = now, and blacktime = the mutator's */
@@ -30,6 +30,7 @@ bool visible[N], read[N];
 byte target[N];     /* the cache of pre-scanning */
 byte phase = IDLE;
 bool hiding;        /* visibility is queried at an early flip */
+byte swap;
 bool locked;        /* the heap lock */
 byte scanning = NIL; /* the hidden segment that the background scanner is in */
 
@@ -86,8 +87,8 @@ inline raise(x) {
 }
 
 inline shade_roots() {
-  shade(held[0]); shade(held[1]); shade(held[2]); shade(held[3]);
-  reveal(held[0]); reveal(held[1]); reveal(held[2]); reveal(held[3])
+  shade(held[0]); shade(held[1]); shade(held[2]);
+  reveal(held[0]); reveal(held[1]); reveal(held[2])
 }
 
 inline lock() { atomic { !locked -> locked = true } }
@@ -124,16 +125,26 @@ inline hit(x) {
   locked = false
 }
 
-#define SOUND(x) assert(!freed[x] && scanning != x)
+#define SAFE(x) assert(!freed[x] && scanning != x)
 
-proctype mutator(byte a; byte b) {
+/* The writer moves references about. */
+proctype writer() {
 end:
   do
-  :: atomic { held[a] != NIL && page[held[a]] != ALL -> SOUND(held[a]); held[b] = field[held[a]] }
-  :: atomic { held[a] != NIL && page[held[a]] == NOTHING -> SOUND(held[a]); field[held[a]] = held[b] }
-  :: held[a] != NIL && page[held[a]] != NOTHING -> hit(held[a])
-  :: atomic { held[b] != NIL -> held[a] = held[b] }
-  :: held[b] = NIL
+  :: d_step { held[0] != NIL && page[held[0]] != ALL -> SAFE(held[0]); held[1] = field[held[0]] }
+  :: d_step { held[0] != NIL && page[held[0]] == NOTHING -> SAFE(held[0]); field[held[0]] = held[1] }
+  :: held[0] != NIL && page[held[0]] != NOTHING -> hit(held[0])
+  :: d_step { held[1] != NIL -> swap = held[0]; held[0] = held[1]; held[1] = swap; swap = 0 }
+  :: held[1] = NIL
+  od
+}
+
+/* The reader follows them, and may hit the segment that the writer is hitting. */
+proctype reader() {
+end:
+  do
+  :: d_step { held[2] != NIL && page[held[2]] != ALL -> SAFE(held[2]); held[2] = field[held[2]] }
+  :: held[2] != NIL && page[held[2]] == ALL -> hit(held[2])
   od
 }
 
@@ -216,9 +227,9 @@ init {
   atomic {
     field[0] = 1; field[1] = 2; field[2] = NIL;
     target[0] = NIL; target[1] = NIL; target[2] = NIL;
-    held[0] = 0; held[1] = NIL; held[2] = 0; held[3] = NIL;
-    run mutator(0, 1);
-    run mutator(2, 3);
+    held[0] = 0; held[1] = NIL; held[2] = 0;
+    run writer();
+    run reader();
     run collector()
   }
 }

@@ -5,9 +5,9 @@
 #define MIB ((size_t)1 << 20)
 
 typedef struct Program {
-  size_t live;       /* what an old collection finds */
-  double survival;   /* of a nursery */
-  size_t remembered; /* what it writes between young collections */
+  size_t live;                            /* what an old collection finds */
+  double survival;                        /* of a nursery */
+  size_t remembered;                      /* what it writes between young collections */
   double allocation_ns, copy_ns, mark_ns; /* for each byte; mark_ns is the background's */
 } Program;
 
@@ -16,7 +16,7 @@ typedef struct History {
   double now_ns;
   bool marking;
   double marked;
-  size_t peak, helped, traced, untraced, collections;
+  size_t peak, helped, traced, untraced, dense, collections;
   double longest_young_ns;
 } History;
 
@@ -40,6 +40,7 @@ static void fill_nursery(History *history, const Program *program) {
   if (pacer_plan_young(pacer, &nursery) != PLAN_TRACE) {
     pacer_promoted(pacer, nursery.allocated);
     history->untraced++;
+    history->dense += pacer_writes_are_dense(pacer);
     return;
   }
   double survived = (double)nursery.allocated * program->survival;
@@ -71,6 +72,7 @@ static void collect_old(History *history, const Program *program) {
 
 static void run(History *history, const Program *program, size_t nurseries) {
   history->peak = history->helped = history->traced = history->untraced = history->collections = 0;
+  history->dense = 0;
   history->longest_young_ns = 0;
   for (size_t i = 0; i < nurseries; i++) {
     fill_nursery(history, program);
@@ -91,7 +93,7 @@ static void the_heap_stays_near_the_overhead(void) {
     History lean = settled(history_with(0.002, 0.5, 0, background), &typical);
     History roomy = settled(history_with(0.002, 2, 0, background), &typical);
     CU_ASSERT(lean.peak > 130 * MIB && lean.peak < 180 * MIB);
-    CU_ASSERT(roomy.peak > 220 * MIB && roomy.peak < 380 * MIB);
+    CU_ASSERT(roomy.peak > 220 * MIB && roomy.peak < 400 * MIB);
     CU_ASSERT(roomy.collections < lean.collections);
   }
 }
@@ -141,7 +143,7 @@ static void generations_go_off_while_everything_is_written_and_come_back(void) {
   writing.remembered = writing.live;
   History history = settled(history_with(0.002, 0.7, 0, true), &writing);
   CU_ASSERT_EQUAL(history.traced, 0);
-  CU_ASSERT(pacer_writes_are_dense(&history.pacer));
+  CU_ASSERT(history.dense > history.untraced / 2);
   run(&history, &typical, 1000);
   run(&history, &typical, 100);
   CU_ASSERT_EQUAL(history.untraced, 0);

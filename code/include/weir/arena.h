@@ -44,7 +44,7 @@ typedef struct weir_pages {
 /* The environment variable WEIR_OPTIONS overrides these: see manual/options.md. */
 typedef struct weir_arena_options {
   double pause;           /* the pause goal in seconds; 0.002 */
-  double overhead;        /* memory beyond the live data, as a share of it; 0.7 */
+  double overhead;        /* memory beyond the live data, as a share of it; 0.6 */
   size_t limit;           /* hard limit in bytes; the control group's, if there is one */
   int background_threads; /* from the CPUs that the process may use */
   weir_flip flip;

@@ -1,0 +1,76 @@
+/* A fork happens with every lock held and no marker running, so the child's copy is whole. There,
+ * the other threads are detached, background threads start again on demand, and the write tracker,
+ * which still watches the parent, is replaced. A collection in progress simply goes on. */
+#include "host/fork.h"
+
+#include "host/point.h"
+#include "host/thread.h"
+#include "shield/shield.h"
+#include "trace/team.h"
+
+/* Guards the rest. */
+static Lock arena_list_lock;
+static Link arenas = {&arenas, &arenas};
+static bool hooked;
+static ArchSignals fork_signals;
+
+void arenas_lock(void) { lock_acquire(&arena_list_lock); }
+void arenas_unlock(void) { lock_release(&arena_list_lock); }
+
+static weir_arena *arena_of(Link *link) { return CONTAINER_OF(link, weir_arena, everywhere); }
+
+static void before_fork(void) {
+  arenas_lock();
+  attachments_lock();
+  FOR_EACH_LINK(link, &arenas) {
+    lock_acquire(&arena_of(link)->host_lock);
+    points_lock(arena_of(link));
+  }
+  arch_signals_block(&fork_signals);
+  FOR_EACH_LINK(link, &arenas) {
+    lock_acquire(&arena_of(link)->heap_lock);
+    team_park(arena_of(link));
+  }
+}
+
+static void release_arenas(void) {
+  FOR_EACH_LINK(link, &arenas) {
+    weir_arena *arena = arena_of(link);
+    team_resume(arena);
+    lock_release(&arena->heap_lock);
+    points_unlock(arena);
+    lock_release(&arena->host_lock);
+  }
+}
+
+static void finish_fork(void) {
+  attachments_unlock();
+  arch_signals_restore(&fork_signals);
+  arenas_unlock();
+}
+
+static void after_fork_in_parent(void) {
+  release_arenas();
+  finish_fork();
+}
+
+static void after_fork_in_child(void) {
+  FOR_EACH_LINK(link, &arenas) {
+    weir_arena *arena = arena_of(link);
+    atomic_store_explicit(&arena->heap_lock.waiters, 0, memory_order_relaxed);
+    team_forget(arena);
+    shield_replace_tracker(arena);
+  }
+  release_arenas();
+  threads_detach_others();
+  finish_fork();
+}
+
+weir_result arenas_add(weir_arena *arena) {
+  hooked = hooked || arch_on_fork(before_fork, after_fork_in_parent, after_fork_in_child);
+  if (!hooked) return weir_fail(WEIR_NO_MEMORY, "weir_arena_create: no fork handlers could be set");
+  list_append(&arenas, &arena->everywhere);
+  return WEIR_OK;
+}
+
+void arenas_remove(weir_arena *arena) { link_remove(&arena->everywhere); }
