@@ -94,6 +94,46 @@ static void with_no_barrier_the_root_is_scanned_whole(void) {
   host_destroy(host);
 }
 
+/* The linker sends the library's calls here: see root_barrier.mk. */
+/* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,readability-identifier-naming)
+ */
+int __real_mprotect(void *base, size_t size, int access);
+int __wrap_mprotect(void *base, size_t size, int access);
+
+static Object **failing_area;
+static unsigned calls_until_failure;
+
+/* A failure may leave the pages changed, or not. */
+int __wrap_mprotect(void *base, size_t size, int access) {
+  if (!failing_area || (uintptr_t)base - (uintptr_t)failing_area >= AREA_SIZE ||
+      --calls_until_failure != 0)
+    return __real_mprotect(base, size, access);
+  if (size > WEIR_SEGMENT_SIZE) (void)__real_mprotect(base, WEIR_SEGMENT_SIZE, access);
+  return -1;
+}
+/* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,readability-identifier-naming)
+ */
+
+static void check_failures(const Trial *trial) {
+  static const unsigned failing_calls[] = {1, 2, 3, 50, 110};
+  for (size_t i = 0; i < sizeof failing_calls / sizeof *failing_calls; i++) {
+    Object **area = failing_area = area_create(AREA_SIZE);
+    calls_until_failure = failing_calls[i];
+    weir_root *root = root_over(trial->host, area, false);
+    for (size_t round = 0; round < 3; round++) exercise(trial, area, round);
+    MUST(weir_root_destroy(root));
+    failing_area = NULL;
+    CU_ASSERT(kernel_can_write(&area[1000]));
+    free((void *)area);
+    if (host_offers(WEIR_BARRIER_PROTECTION))
+      CU_ASSERT_EQUAL(host_statistics(trial->host).protection_failures, i + 1);
+  }
+}
+
+static void a_refusal_to_protect_or_to_open_loses_no_store(void) {
+  trial_run(check_failures, POOL_COPY, WAY_YOUNG);
+}
+
 static void check_growth(const Trial *trial) {
   Object **small = area_create(AREA_SIZE), **large = area_create(4 * AREA_SIZE);
   memset((void *)large, 0xff, 4 * AREA_SIZE);
@@ -133,7 +173,8 @@ static void a_barrier_needs_whole_pages_of_its_own(void) {
   host_destroy(host);
 }
 
-SUITE(TEST(every_store_into_a_barrier_root_is_seen),
+SUITE(TEST(a_refusal_to_protect_or_to_open_loses_no_store),
+      TEST(every_store_into_a_barrier_root_is_seen),
       TEST(young_collections_scan_only_the_written_parts),
       TEST(with_no_barrier_the_root_is_scanned_whole),
       TEST(a_root_keeps_its_references_as_it_grows_and_shrinks),

@@ -1,0 +1,191 @@
+/* Memory control: the limit, external memory, giving memory back, and the host's own memory. */
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "arch.h"
+#include "support/host.h"
+#include "support/suite.h"
+
+static const Shape cell = {.strong = 1, .payload = 40};
+
+/* Allocates live objects until that is refused, and returns their size. Most of what it allocates
+ * dies soon, and the survivors are scattered among it. */
+static size_t fill(Host *host, PoolKind pool, Shape shape) {
+  for (size_t live = 0, i = 0;; i++) {
+    Object *object;
+    weir_result result = mutator_allocate(&host->main, pool, shape, ++host->last_id, &object);
+    if (result != WEIR_OK) {
+      CU_ASSERT_EQUAL(result, WEIR_LIMIT);
+      return live;
+    }
+    if (i % 2) continue;
+    object_set(object, 0, host->roots[0]);
+    host->roots[0] = object;
+    live += object_size(object);
+  }
+}
+
+/* Over half is usable, what was allocated is intact, and it all works again once that has died. */
+static void check_room(Host *host, PoolKind pool, Shape shape, size_t room) {
+  for (int round = 0; round < 2; round++) {
+    size_t live = fill(host, pool, shape);
+    CU_ASSERT(live > room / 2);
+    CU_ASSERT_EQUAL(list_length(host->roots[0]) * object_size(host->roots[0]), live);
+    /* Only a full collection can have found this out. */
+    CU_ASSERT_EQUAL(host_statistics(host).live, live);
+    host->roots[0] = NULL;
+  }
+  CU_ASSERT(host_statistics(host).peak_committed <= room);
+}
+
+static void over_half_of_the_limit_holds_live_data_again_and_again(void) {
+  static const size_t payloads[] = {40, 3000, 20 * KIB, 40 * KIB, 300 * KIB};
+  for (PoolKind pool = POOL_COPY; pool <= POOL_MARKSWEEP; pool++) {
+    for (size_t i = 0; i < sizeof payloads / sizeof *payloads; i++) {
+      Host *host = host_create(&(HostOptions){
+          .arena = {.limit = 8 * MIB, .flip = i % 2 ? WEIR_FLIP_EARLY : WEIR_FLIP_LATE}});
+      check_room(host, pool, (Shape){.strong = 1, .payload = payloads[i]}, 8 * MIB);
+      host_destroy(host);
+    }
+  }
+}
+
+static void what_dies_in_one_pool_makes_room_in_another(void) {
+  Host *host = host_create(&(HostOptions){.arena = {.limit = 8 * MIB}});
+  fill(host, POOL_MARKSWEEP, cell);
+  host->roots[0] = NULL;
+  Object *object;
+  CU_ASSERT_EQUAL(mutator_allocate(&host->main, POOL_LEAF, (Shape){.payload = 4 * MIB}, 1, &object),
+                  WEIR_OK);
+  host_destroy(host);
+}
+
+static void the_default_limit_follows_the_control_group(void) {
+  Host *host = host_create(NULL);
+  size_t group = arch_memory_limit();
+  CU_ASSERT_EQUAL(host_statistics(host).limit, group - group / 8);
+  MUST(weir_set_limit(host->arena, 8 * MIB));
+  CU_ASSERT(fill(host, POOL_COPY, cell) < 8 * MIB);
+  CU_ASSERT_EQUAL(weir_set_limit(host->arena, MIB), WEIR_LIMIT);
+  MUST(weir_set_limit(host->arena, 0));
+  CU_ASSERT_EQUAL(host_statistics(host).limit, group - group / 8);
+  host_push(host, POOL_COPY, cell, 100000, &host->roots[0]);
+  host_destroy(host);
+}
+
+/* Each small object stands for a large buffer, and lives until `lifetime` more have been made. */
+static void check_external(size_t lifetime) {
+  enum { OBJECTS = 4000 };
+  Host *host = host_create(&(HostOptions){.arena = {.background_threads = WEIR_NO_THREADS}});
+  uint64_t peak = 0;
+  for (size_t i = 0; i < OBJECTS; i++) {
+    MUST(weir_finalize(host->arena,
+                       host->roots[1 + i % lifetime] = host_new(host, POOL_COPY, cell)));
+    MUST(weir_external(host->arena, (ptrdiff_t)MIB));
+    while (weir_finalized(host->arena, (void **)&host->roots[0]))
+      MUST(weir_external(host->arena, -(ptrdiff_t)MIB));
+    uint64_t external = host_statistics(host).external;
+    if (external > peak) peak = external;
+  }
+  CU_ASSERT(peak >= lifetime * MIB && peak <= (4 * lifetime + 64) * MIB);
+  host_destroy(host);
+}
+
+static void external_memory_drives_collection(void) {
+  check_external(1);
+  check_external(50);
+}
+
+#define SPIKE (192 * MIB)
+
+/* The heap grows upward from its first object. */
+static size_t resident(uintptr_t first) {
+  size_t page = (size_t)sysconf(_SC_PAGESIZE), pages = 0, count = 2 * SPIKE / page;
+  unsigned char *map = malloc(count);
+  if (!map || mincore((void *)(first - first % page), count * page, (void *)map) != 0) abort();
+  while (count-- > 0) pages += map[count] & 1;
+  free(map);
+  return pages * page;
+}
+
+static void check_spike(PoolKind pool, int threads) {
+  enum { PATIENCE_SECONDS = 60 }; /* only so that a failure ends */
+  Host *host = host_create(&(HostOptions){.arena = {.background_threads = threads}});
+  uintptr_t first = (uintptr_t)host_new(host, pool, cell);
+  host_push(host, pool, (Shape){.strong = 1, .payload = 232}, SPIKE / 256, &host->roots[0]);
+  size_t peak = resident(first);
+  CU_ASSERT_FATAL(peak >= SPIKE);
+  host->roots[0] = NULL;
+  for (time_t start = time(NULL);
+       resident(first) >= peak / 4 && time(NULL) - start < PATIENCE_SECONDS;)
+    host_churn(host, pool, 4 * MIB);
+  CU_ASSERT(resident(first) < peak / 4);
+  host_destroy(host);
+}
+
+static void after_a_spike_allocation_alone_gives_memory_back(void) {
+  check_spike(POOL_COPY, 1);
+  check_spike(POOL_MARKSWEEP, WEIR_NO_THREADS);
+}
+
+static void an_arena_runs_in_a_block_of_the_hosts(void) {
+  size_t size = 8 * MIB;
+  char *memory = malloc(size + 2);
+  CU_ASSERT_PTR_NOT_NULL_FATAL(memory);
+  for (size_t i = 0; i < size + 2; i++) memory[i] = 'x';
+  Host *host = host_create(&(HostOptions){.arena = {.block = memory + 1, .block_size = size}});
+  check_room(host, POOL_COPY, cell, size);
+  CU_ASSERT((uintptr_t)host_new(host, POOL_LEAF, (Shape){.payload = MIB}) - (uintptr_t)memory <
+            size);
+  host_destroy(host);
+  CU_ASSERT(memory[0] == 'x' && memory[size + 1] == 'x');
+  for (size_t i = 0; i < size; i += KIB)
+    ((volatile char *)memory)[i] = 0; /* no protection is left */
+  free(memory);
+}
+
+/* Pages that are not committed cannot be touched, so a stray access ends the test. */
+typedef struct Ledger {
+  size_t reserved, committed, decommitted;
+} Ledger;
+
+static void *pages_reserve(void *data, size_t size) {
+  void *base = size <= 256 * MIB ? arch_reserve(size, arch_page_size()) : NULL;
+  if (base) ((Ledger *)data)->reserved += size;
+  return base;
+}
+
+static bool pages_commit(void *data, void *base, size_t size) {
+  ((Ledger *)data)->committed += size;
+  return mprotect(base, size, PROT_READ | PROT_WRITE) == 0;
+}
+
+static void pages_decommit(void *data, void *base, size_t size) {
+  ((Ledger *)data)->decommitted += size;
+  if (mprotect(base, size, PROT_NONE) != 0) abort();
+}
+
+static void pages_release(void *data, void *base, size_t size) {
+  ((Ledger *)data)->reserved -= size;
+  arch_release(base, size);
+}
+
+static void an_arena_runs_on_the_hosts_pages(void) {
+  Ledger ledger = {0};
+  weir_pages pages = {pages_reserve, pages_commit, pages_decommit, pages_release, &ledger};
+  Host *host = host_create(&(HostOptions){.arena = {.pages = &pages, .limit = 32 * MIB}});
+  MUST(weir_set_spare(host->arena, 0));
+  check_room(host, POOL_COPY, (Shape){.strong = 1, .payload = 232}, 32 * MIB);
+  host_collect(host, WEIR_COLLECT_FULL);
+  CU_ASSERT(ledger.reserved >= 32 * MIB);
+  host_destroy(host);
+  CU_ASSERT(ledger.reserved == 0 && ledger.committed > 16 * MIB && ledger.decommitted > 16 * MIB);
+}
+
+SUITE(TEST(over_half_of_the_limit_holds_live_data_again_and_again),
+      TEST(what_dies_in_one_pool_makes_room_in_another),
+      TEST(the_default_limit_follows_the_control_group), TEST(external_memory_drives_collection),
+      TEST(after_a_spike_allocation_alone_gives_memory_back),
+      TEST(an_arena_runs_in_a_block_of_the_hosts), TEST(an_arena_runs_on_the_hosts_pages))
