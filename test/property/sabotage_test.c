@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "arena/arena.h"
+#include "support/needs.h"
 #include "support/shadow.h"
 #include "support/suite.h"
 
@@ -26,10 +27,7 @@ static Child run(uint64_t seed, unsigned flags, bool verify) {
 }
 
 static void check(unsigned flags) {
-  if (!host_offers(WEIR_BARRIER_PROTECTION)) {
-    suite_skip("this port has no page protection");
-    return;
-  }
+  if (lacks_protection()) return;
   uint64_t seed = random_seed(1);
   Child unchecked = run(seed, flags, false);
   CU_ASSERT(!unchecked.passed && !unchecked.timed_out);
@@ -41,10 +39,7 @@ static void check(unsigned flags) {
 }
 
 static void the_plans_pass_when_nothing_is_disabled(void) {
-  if (!host_offers(WEIR_BARRIER_PROTECTION)) {
-    suite_skip("this port has no page protection");
-    return;
-  }
+  if (lacks_protection()) return;
   uint64_t seed = random_seed(1);
   CU_ASSERT(run(seed, 0, false).passed);
   CU_ASSERT(run(seed, 0, true).passed);

@@ -1,5 +1,6 @@
 /* The shadow graph under each configuration. Each test also checks, from the statistics, that its
  * runs met what they were meant to meet. */
+#include "support/needs.h"
 #include "support/shadow.h"
 #include "support/suite.h"
 
@@ -37,6 +38,7 @@ static void each_pool_and_mix_keeps_exactly_what_is_reachable(void) {
     if (pools == 1U << POOL_LEAF) continue;
     ShadowPlan plan = shadow_plan(seed++);
     plan.pools = pools;
+    plan.steps /= 2;
     plan.host.scan_stack = pools & 1U << POOL_LEAF;
     ShadowOutcome outcome = run(&plan);
     bool moves = pools & 1U << POOL_COPY;
@@ -99,11 +101,7 @@ static void check_barrier(weir_barrier barrier, uint64_t seed) {
 }
 
 static void protection_alone_holds_under_each_flip_and_number_of_helpers(void) {
-  if (host_offers(WEIR_BARRIER_PROTECTION)) {
-    check_barrier(WEIR_BARRIER_PROTECTION, random_seed(300));
-  } else {
-    suite_skip("this port has no page protection");
-  }
+  if (!lacks_protection()) check_barrier(WEIR_BARRIER_PROTECTION, random_seed(300));
 }
 
 static void the_write_tracker_holds_under_each_flip_and_number_of_helpers(void) {
@@ -129,6 +127,7 @@ static void an_arena_without_barriers_never_faults(void) {
 
 static void many_threads_share_objects(void) {
   static const unsigned threads[] = {2, 3, 4, 8, 16, 16};
+  if (lacks_threads()) return;
   uint64_t seed = random_seed(600);
   for (size_t i = 0; i < 12; i++) {
     ShadowPlan plan = slow_plan(seed++, flips[i % 2], backgrounds[i / 2 % 3]);

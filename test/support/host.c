@@ -2,6 +2,9 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+
+#include "arch.h"
 
 void host_fail(weir_result result, const char *call, const char *file, int line) {
   (void)fprintf(stderr, "%s:%d: %s: %s (%s)\n", file, line, call, weir_result_message(result),
@@ -51,12 +54,16 @@ HostOptions host_options_stepwise(weir_flip flip) {
 
 bool host_offers(weir_barrier barrier) {
   weir_arena *arena = NULL;
-  weir_result result = weir_arena_create(&(weir_arena_options){.barrier = barrier}, &arena);
-  if (result == WEIR_UNSUPPORTED) return false;
-  MUST(result);
+  weir_statistics statistics;
+  MUST(weir_arena_create(&(weir_arena_options){.barrier = barrier}, &arena));
+  MUST(weir_get_statistics(arena, &statistics));
   MUST(weir_arena_destroy(arena));
-  return true;
+  /* An arena falls back silently on the next best. */
+  if (barrier == WEIR_BARRIER_TRACKER) return strstr(statistics.barrier, "tracker") != NULL;
+  return barrier != WEIR_BARRIER_PROTECTION || strstr(statistics.barrier, "protection") != NULL;
 }
+
+bool host_offers_threads(void) { return arch_can_suspend(); }
 
 Host *host_create(const HostOptions *options) {
   static const HostOptions defaults;

@@ -63,6 +63,9 @@ HostOptions host_options_stepwise(weir_flip flip);
 /* Whether this system has the barrier. */
 bool host_offers(weir_barrier barrier);
 
+/* Whether a second thread can attach. */
+bool host_offers_threads(void);
+
 /* NULL stands for the defaults. */
 Host *host_create(const HostOptions *options);
 void host_destroy(Host *host);

@@ -29,9 +29,13 @@ static void act(Worker *worker, void (*script)(Actor *actor)) {
   if (!worker->exits_attached) mutator_detach(&worker->mutator);
 }
 
+static size_t thread_count(const ShadowPlan *plan) {
+  return host_offers_threads() ? plan->threads : 1;
+}
+
 static void mutate(Actor *actor) {
   const ShadowPlan *plan = actor->shadow->plan;
-  for (size_t i = 0; i < plan->steps / plan->threads; i++) actor_step(actor);
+  for (size_t i = 0; i < plan->steps / thread_count(plan); i++) actor_step(actor);
 }
 
 static void *work(void *worker) {
@@ -42,7 +46,7 @@ static void *work(void *worker) {
 /* The first worker is this thread, so that a plan of one thread has no other. */
 static void run_round(Shadow *shadow, Random *random) {
   Worker workers[SHADOW_MAX_THREADS];
-  size_t count = shadow->plan->threads;
+  size_t count = thread_count(shadow->plan);
   for (size_t i = 1; i < count; i++) {
     workers[i] = (Worker){.shadow = shadow, .seed = random_next(random)};
     workers[i].exits_attached = random_one_in(random, 3);

@@ -29,7 +29,7 @@ typedef struct ShadowPlan {
   HostOptions host; /* without scan_stack, there must be one thread */
   unsigned pools;   /* a bit for each PoolKind; not the leaf pool alone */
   unsigned features;
-  unsigned threads;
+  unsigned threads; /* or one, on a port that cannot stop a second */
   unsigned rounds;
   size_t steps;      /* in each round, shared among the threads */
   size_t heap;       /* about this many bytes are alive */

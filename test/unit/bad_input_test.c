@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "support/host.h"
+#include "support/needs.h"
 #include "support/suite.h"
 
 enum { CELLS = 1000 };
@@ -241,10 +242,6 @@ static void bad_thread_options_are_refused_by_name(void) {
   Host *host = host_with_data();
   weir_thread *thread = NULL;
   mutator_detach(&host->main);
-  weir_arena *deaf = NULL;
-  MUST(weir_arena_create(&(weir_arena_options){.suspend_signal = SIGKILL}, &deaf));
-  BAD(weir_thread_attach(deaf, NULL, &thread), "suspend_signal");
-  MUST(weir_arena_destroy(deaf));
   BAD(weir_thread_attach(host->arena, &(weir_thread_options){.stack_base = host}, &thread),
       "stack_base");
   BAD(weir_thread_attach(host->arena, &(weir_thread_options){.tag_mask = 1, .tag = 2}, &thread),
@@ -252,6 +249,19 @@ static void bad_thread_options_are_refused_by_name(void) {
   CU_ASSERT_PTR_NULL(thread);
   mutator_attach(&host->main, host, false);
   check_unharmed(host);
+}
+
+static void a_suspension_signal_that_cannot_be_caught_is_refused(void) {
+#ifdef _WIN32
+  suite_skip("this port stops threads without signals");
+#else
+  if (lacks_threads()) return;
+  weir_arena *arena = NULL;
+  weir_thread *thread = NULL;
+  MUST(weir_arena_create(&(weir_arena_options){.suspend_signal = SIGKILL}, &arena));
+  BAD(weir_thread_attach(arena, NULL, &thread), "suspend_signal");
+  MUST(weir_arena_destroy(arena));
+#endif
 }
 
 static void nothing_is_destroyed_before_what_depends_on_it(void) {
@@ -293,5 +303,6 @@ SUITE(TEST(bad_arena_options_are_refused_by_name),
       TEST(an_object_must_be_larger_than_its_header),
       TEST(each_kind_of_pool_refuses_the_other_way_to_allocate),
       TEST(bad_roots_are_refused_by_name), TEST(bad_thread_options_are_refused_by_name),
+      TEST(a_suspension_signal_that_cannot_be_caught_is_refused),
       TEST(nothing_is_destroyed_before_what_depends_on_it),
       TEST(each_result_has_a_message_of_its_own))

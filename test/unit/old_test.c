@@ -2,6 +2,7 @@
 #include <time.h>
 
 #include "support/host.h"
+#include "support/needs.h"
 #include "support/suite.h"
 
 enum { CELL_BYTES = 64, CELLS_IN_A_MIB = MIB / CELL_BYTES };
@@ -10,12 +11,6 @@ static const Shape cell = {.strong = 2, .payload = 32};
 static Host *plain_host(size_t limit) {
   return host_create(
       &(HostOptions){.arena = {.background_threads = WEIR_NO_THREADS, .limit = limit}});
-}
-
-static bool lacks_protection(void) {
-  if (host_offers(WEIR_BARRIER_PROTECTION)) return false;
-  suite_skip("this port has no page protection");
-  return true;
 }
 
 /* Makes leaves that die only once they are old, until allocation has started this many more old
@@ -190,6 +185,35 @@ static void a_write_to_an_object_that_has_just_moved_is_remembered(void) {
   host_destroy(host);
 }
 
+/* Markers go on from where they last stopped. A first array makes that the middle of the second, so
+ * that its later sections are scanned before the one that gives it its mark. */
+static void a_write_to_a_section_that_was_scanned_before_its_array_is_not_lost(void) {
+  enum { SECTION = WEIR_SEGMENT_SIZE / sizeof(void *), LAST = 8 * SECTION };
+  HostOptions options = host_options_stepwise(WEIR_FLIP_LATE);
+  options.arena.torture = WEIR_TORTURE_FLIP;
+  for (size_t section = 1; section < 4; section++) {
+    Host *host = host_create(&options);
+    MUST(weir_park(host->arena));
+    host->roots[0] = host_new(host, POOL_MARKSWEEP, (Shape){.strong = SECTION});
+    host_collect(host, WEIR_COLLECT_FULL);
+    host->roots[0] = NULL;
+    host_collect(host, WEIR_COLLECT_FULL);
+    Object *array = host->roots[0] = host_new(host, POOL_MARKSWEEP, (Shape){.strong = LAST + 1});
+    object_set(array, LAST, host_new(host, POOL_LEAF, (Shape){0}));
+    host_collect(host, WEIR_COLLECT_YOUNG);
+
+    host_collect(host, WEIR_COLLECT_START);
+    MUST(weir_step(host->arena, 0, NULL));
+    object_set(array, section * SECTION, object_get(array, LAST));
+    object_set(array, LAST, NULL);
+    host_collect(host, WEIR_COLLECT_YOUNG);
+    host_collect(host, WEIR_COLLECT_FINISH);
+    CU_ASSERT_EQUAL(host_used(host, POOL_LEAF), sizeof(Object));
+    MUST(weir_unpark(host->arena));
+    host_destroy(host);
+  }
+}
+
 static void steps_alone_finish_a_collection(void) {
   for (weir_flip flip = WEIR_FLIP_LATE; flip <= WEIR_FLIP_EARLY; flip++) {
     Host *host = host_in_mid_collection(host_options_stepwise(flip));
@@ -281,6 +305,7 @@ SUITE(TEST(an_idle_structure_is_traced_a_logarithmic_number_of_times),
       TEST(young_collections_reclaim_during_an_old_one),
       TEST(an_object_moved_by_a_young_and_then_an_old_collection_is_found_by_all),
       TEST(a_write_to_an_object_that_has_just_moved_is_remembered),
+      TEST(a_write_to_a_section_that_was_scanned_before_its_array_is_not_lost),
       TEST(steps_alone_finish_a_collection),
       TEST(generations_turn_off_while_all_survives_and_then_on_again),
       TEST(background_threads_trace_while_the_host_does_nothing),

@@ -2,16 +2,11 @@
 #include <pthread.h>
 
 #include "support/host.h"
+#include "support/needs.h"
 #include "support/suite.h"
 
 enum { CELL_BYTES = 64, CELLS_IN_A_SEGMENT = WEIR_SEGMENT_SIZE / CELL_BYTES };
 static const Shape cell = {.strong = 1, .payload = CELL_BYTES - sizeof(Object) - sizeof(void *)};
-
-static bool lacks_protection(void) {
-  if (host_offers(WEIR_BARRIER_PROTECTION)) return false;
-  suite_skip("this port has no page protection");
-  return true;
-}
 
 /* An old list in roots[0], and no collection running. */
 static Host *host_with_list(PoolKind pool, size_t segments) {
@@ -111,7 +106,7 @@ static void *read_list(void *data) {
 /* They start together on one segment, and the one behind catches up at every hit. */
 static void threads_that_hit_one_segment_at_once_all_read_it(void) {
   enum { SEGMENTS = 64, READERS = 3, ROUNDS = 8 };
-  if (lacks_protection()) return;
+  if (lacks_protection() || lacks_threads()) return;
   Host *host = host_with_list(POOL_COPY, SEGMENTS);
   MUST(weir_set_checks(host->arena, false, WEIR_TORTURE_MOVE));
   for (size_t round = 0; round < ROUNDS; round++) {

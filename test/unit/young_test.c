@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "support/host.h"
+#include "support/needs.h"
 #include "support/suite.h"
 
 static const Shape cell = {.strong = 2, .payload = 32};
@@ -34,7 +35,7 @@ static uint64_t scanned_by_young_collection(Host *host, PoolKind pool) {
 }
 
 static void for_each_barrier_and_pool(void (*check)(Host *host, PoolKind pool)) {
-  if (!host_offers(WEIR_BARRIER_PROTECTION)) suite_skip("this port has no page protection");
+  if (lacks_protection()) return;
   for (weir_barrier barrier = WEIR_BARRIER_TRACKER; barrier <= WEIR_BARRIER_PROTECTION; barrier++) {
     for (PoolKind pool = POOL_COPY; pool <= POOL_MARKSWEEP && host_offers(barrier); pool++) {
       Host *host = parked_host(barrier);
