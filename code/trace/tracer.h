@@ -105,6 +105,8 @@ void tracer_scan_unit(Tracer *tracer, Segment *unit, CellClass which);
 
 /* The class of a unit's objects that the running old collection takes as alive. */
 static inline CellClass surviving_cells(const Space *space, const Segment *unit) {
+  /* A section may be scanned, and then written, before its lead gives the object its mark. */
+  if (atomic_load_explicit(&unit->lead->sections_greyed, memory_order_relaxed)) return CELLS_OLD;
   return *filter_of(space, unit) & FILTER_WHITE ? CELLS_BLACK : CELLS_OLD;
 }
 
