@@ -168,7 +168,10 @@ OldCause pacer_old_cause(const Pacer *pacer, uint64_t now_ns) {
   if (pacer->fragmented) return CAUSE_FRAGMENTATION;
   if (pacer->heap + pacer->runway >= pacer->goal) return CAUSE_GROWTH;
   double waited = (double)(now_ns - pacer->ended_ns);
-  if (pacer->heap > SMALLEST_HEADROOM && waited > IDLE_NS &&
+  double grown = (double)beyond(pacer->heap, pacer->live),
+         left = (double)(pacer->goal - pacer->heap);
+  bool due_soon = grown * 2 * IDLE_NS > left * waited; /* by growth, at the rate so far */
+  if (pacer->heap > SMALLEST_HEADROOM && waited > IDLE_NS && !due_soon &&
       waited > IDLE_RATIO * (double)pacer->work_ns)
     return CAUSE_TIME;
   return CAUSE_NONE;

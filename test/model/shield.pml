@@ -133,6 +133,7 @@ end:
   do
   :: d_step { held[0] != NIL && page[held[0]] != ALL -> SAFE(held[0]); held[1] = field[held[0]] }
   :: d_step { held[0] != NIL && page[held[0]] == NOTHING -> SAFE(held[0]); field[held[0]] = held[1] }
+  :: d_step { held[0] != NIL && page[held[0]] == NOTHING -> SAFE(held[0]); field[held[0]] = NIL }
   :: held[0] != NIL && page[held[0]] != NOTHING -> hit(held[0])
   :: d_step { held[1] != NIL -> swap = held[0]; held[0] = held[1]; held[1] = swap; swap = 0 }
   :: held[1] = NIL
@@ -225,7 +226,7 @@ proctype collector() {
 
 init {
   atomic {
-    field[0] = 1; field[1] = 2; field[2] = NIL;
+    field[0] = 1; field[1] = 2; field[2] = 0;
     target[0] = NIL; target[1] = NIL; target[2] = NIL;
     held[0] = 0; held[1] = NIL; held[2] = 0;
     run writer();
