@@ -29,7 +29,7 @@ void arch_release(void *base, size_t size); /* exactly what one arch_reserve gav
 /* Makes pages readable and writable. They read as zeros the first time; pages that are committed
  * already keep their contents. */
 bool arch_commit(void *base, size_t size, bool executable);
-/* Gives unprotected pages back. They must be committed again before use; contents are then lost. */
+/* Gives unprotected pages back. They must be committed again before use, and then read as zeros. */
 void arch_decommit(void *base, size_t size);
 
 void arch_prefer_huge_pages(void *base, size_t size); /* a hint, for reserved space */
@@ -54,7 +54,8 @@ typedef enum ArchAccess { ARCH_READ_WRITE, ARCH_READ_ONLY, ARCH_NO_ACCESS } Arch
 bool arch_can_protect(void);
 
 /* Safe. After a failure each page has its old access or the new one. Making a whole reservation's
- * committed pages ARCH_READ_WRITE does not fail for want of mappings. */
+ * committed pages ARCH_READ_WRITE does not fail for want of mappings, provided that each run of
+ * them was written to before it was protected. Decommitted pages in the range do no harm. */
 bool arch_protect(void *base, size_t size, ArchAccess access, bool executable);
 
 /* Runs on the faulting thread, as if inside arch_signals_block. True repeats the access. False
@@ -76,8 +77,8 @@ bool arch_tracker_open(ArchTracker *tracker, void *base, size_t size);
 void arch_tracker_close(ArchTracker *tracker);
 /* Safe. Arming counts the pages as unwritten; disarming spares later writes their cost. */
 bool arch_tracker_arm(ArchTracker *tracker, void *base, size_t size, bool armed);
-/* Safe. Reports each run of pages that is written or was never armed. After a failure the caller
- * takes every page as written. */
+/* Safe. Reports each run of pages that is written or not armed, and leaves them so. It may omit
+ * pages that were never touched. After a failure the caller takes every page as written. */
 bool arch_tracker_read(ArchTracker *tracker, void *base, size_t size,
                        void (*written)(void *data, ArchRange pages), void *data);
 
@@ -95,7 +96,7 @@ void arch_wake(_Atomic uint32_t *word, bool all);
 void arch_write_error(const char *text, size_t length); /* to standard error */
 
 /* Signals. Safe. Blocking holds back every handler of the host's on this thread; faults and
- * suspension still get through. */
+ * suspension get through, even if they were blocked before. Blocking nests. */
 
 typedef struct ArchSignals {
   uint64_t saved[16];
@@ -126,7 +127,8 @@ typedef struct ArchContext {
 bool arch_can_suspend(void); /* if not, only one thread may be attached */
 
 /* Bracket all use of ArchThread. `signal` is 0 for the port's choice, and a port without signals
- * ignores it. `exited` runs on a thread that ends while it has a record, and must release that. */
+ * ignores it. `exited` runs on a thread that ends while it has a record, and must release that. The
+ * thread can be suspended until it returns. Installing twice fails, as does an unusable signal. */
 bool arch_threads_install(int signal, void (*exited)(ArchThread *thread));
 void arch_threads_remove(void);
 
@@ -137,7 +139,8 @@ void arch_thread_release(ArchThread *thread);
 ArchThread *arch_thread_current(void); /* safe; NULL if it has none */
 
 /* Safe. The part of the thread's own stack that is mapped and readable now; `limit` is its base.
- * Finding `base` may be slow, so ask for it only if the stack pointer is unknown. */
+ * Finding `base` may be slow, so ask for it only if the stack pointer is unknown; otherwise it is
+ * NULL. */
 ArchRange arch_thread_stack(const ArchThread *thread, bool with_base);
 /* Safe. Whether the address lies in the space that the thread's own stack may grow into. */
 bool arch_thread_owns_stack(const ArchThread *thread, const void *address);

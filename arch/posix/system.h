@@ -15,7 +15,7 @@ unsigned arch_system_cpus(void); /* a cheap estimate */
 
 typedef struct ArchStack {
   ArchRange space; /* all that it may grow into, without guard pages */
-  bool initial;    /* the process's first stack, whose limit may be raised later */
+  char *origin;    /* for the process's first stack, whence its limit is measured; else NULL */
 } ArchStack;
 
 bool arch_system_find_stack(ArchStack *stack);                           /* the calling thread's */

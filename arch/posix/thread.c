@@ -2,6 +2,7 @@
 #include "posix/thread.h"
 
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "posix/quiet.h"
 #include "shared/range.h"
@@ -186,12 +187,13 @@ void arch_thread_release(ArchThread *thread) {
 
 /* Bisects for the lowest page from which everything up to the stack's base is readable. */
 static char *thread_lowest_readable(const ArchStack *stack) {
-  const size_t page = arch_page_size();
+  const size_t page = (size_t)sysconf(_SC_PAGESIZE); /* the unit of protection may be larger */
   char *const top = arch_align_down(stack->space.limit - 1, page);
   char *bad = arch_align_up(stack->space.base, page), *good = top;
   if (bad >= top) return stack->space.base;
   while (arch_system_readable(bad, (size_t)(good - bad))) {
     const size_t depth = (size_t)(top - bad);
+    if (!stack->origin) return stack->space.base;
     if (!arch_system_stack_has(stack, bad - page)) return bad;
     good = bad; /* its limit has been raised */
     bad -= depth;

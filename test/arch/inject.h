@@ -21,8 +21,9 @@
   X(munmap)                                                                                        \
   X(mprotect)                                                                                      \
   X(madvise)                                                                                       \
-  X(msync) X(sigaction) X(sigaltstack) X(futex_wait) X(tgkill) X(userfaultfd) X(ioctl) X(open)     \
-      X(read) X(getrlimit) X(sysinfo) X(sched_getaffinity) X(pthread_create) X(pthread_key_create) \
+  X(msync)                                                                                         \
+  X(sigaction) X(sigaltstack) X(futex_wait) X(tgkill) X(userfaultfd) X(ioctl) X(open) X(read)      \
+      X(getrlimit) X(sysinfo) X(sched_getaffinity) X(pthread_create) X(pthread_key_create)         \
           X(pthread_setspecific) X(pthread_getattr_np) X(pthread_kill) X(pthread_atfork)
 
 #define INJECT_ENUMERATOR(name) INJECT_##name,

@@ -5,7 +5,7 @@
 #include "shared/range.h"
 
 bool arch_system_find_stack(ArchStack *stack) {
-  stack->initial = false;
+  stack->origin = NULL;
   return arch_ask_pthreads_for_stack(&stack->space);
 }
 

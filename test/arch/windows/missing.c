@@ -1,9 +1,16 @@
-/* aligned_alloc, for programs that are linked with --wrap=free. */
+/* Programs must be linked with --wrap=free, so that aligned blocks can be freed. */
 #include <stdatomic.h>
 #include <stdint.h>
 #include <stdlib.h>
 
-#include "aligned.h"
+#include "missing.h"
+
+#ifdef _WIN32
+#include <fcntl.h>
+#include <io.h>
+
+int pipe(int ends[2]) { return _pipe(ends, 65536, _O_BINARY); }
+#endif
 
 enum { MOST_BLOCKS = 128 };
 static struct { _Atomic(void *) block, aligned; } blocks[MOST_BLOCKS];
