@@ -13,3 +13,8 @@ $(INJECTING_TESTS): TEST_LIBS = $(INJECTED_CALLS:%=-Wl,--wrap=%)
 
 # A sanitizer that is linked statically calls the wrappers before it is ready.
 obj/test/arch/inject.o: override CFLAGS += -fno-sanitize=all
+
+test/arch/costs$(EXEEXT): obj/test/arch/costs.o obj/weir.a
+	$(call step,LD) $(LINK) $(HOST_LIBS)
+
+PRODUCTS += test/arch/costs$(EXEEXT)
