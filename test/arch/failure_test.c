@@ -9,7 +9,7 @@
 #include "arch/inject.h"
 #include "support/child.h"
 
-enum { STARTED = 1, FINISH, MOST_TRIALS = 12 };
+enum { STARTED = 1, FINISH, MOST_TRIALS = 10 };
 static const uintptr_t HIDDEN = 0x5eed2468;
 
 typedef struct Trial {

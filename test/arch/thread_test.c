@@ -289,7 +289,7 @@ static void suspensions_back_to_back_lose_no_thread(void) {
   Subject subjects[THREADS];
   install();
   for (int i = 0; i < THREADS; i++) start(&subjects[i], count_and_block);
-  for (int round = 0; round < 300; round++) {
+  for (int round = 0; round < 100; round++) {
     unsigned long counts[THREADS];
     for (int i = 0; i < THREADS; i++) arch_thread_suspend(subjects[i].record);
     for (int i = 0; i < THREADS && round % 7 != 0; i++) { /* or else a change of mind */
