@@ -69,6 +69,7 @@ void arch_faults_remove(void); /* puts the earlier handler back, unless ours was
 
 typedef struct ArchTracker {
   int handles[2];
+  uint64_t identities[2][2];
 } ArchTracker;
 
 /* Covers a reserved range. False if the system cannot. A forked child closes it and opens another.
@@ -162,6 +163,12 @@ void arch_with_context(void (*run)(void *data, const ArchContext *context), void
 /* Safe. The same, for a caller that is on no signal stack. It makes no system call, and everything
  * is above `stack_pointer`. `run` may leave the stack, and come back to it on another thread. */
 void arch_with_plain_context(void (*run)(void *data, const ArchContext *context), void *data);
+
+/* Safe. If the thread's own stack has less room than this, and the host could survive its overflow,
+ * overflows it now. Called before the first lock is taken, so that the host's handler may jump out.
+ * A port may do nothing. */
+enum { ARCH_STACK_ROOM = 32 << 10 };
+void arch_check_stack(void);
 
 /* Calls `run` in a blocking region. Meanwhile arch_thread_suspend sends no signal and
  * arch_thread_await answers at once, with the context at entry. Leaving waits to be resumed. */

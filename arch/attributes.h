@@ -11,6 +11,7 @@
 #else
 #define ARCH_PRINTF(format_index, first) __attribute__((format(printf, format_index, first)))
 #endif
+#define ARCH_AT_START __attribute__((constructor(101))) /* before the host's constructors */
 #define ARCH_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 
 /* For code that reads stacks, which hold red zones and other threads' live variables. */

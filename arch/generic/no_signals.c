@@ -40,3 +40,5 @@ ArchTask arch_current_task(void) { return (ArchTask){.handle = pthread_self()}; 
 void arch_with_context(void (*run)(void *data, const ArchContext *context), void *data) {
   arch_with_plain_context(run, data);
 }
+
+void arch_check_stack(void) {}

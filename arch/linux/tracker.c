@@ -5,6 +5,7 @@
  */
 #include <fcntl.h>
 #include <sys/ioctl.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -68,26 +69,44 @@ static int tracker_move_up(int descriptor) {
   return moved;
 }
 
+static bool tracker_adopt(ArchTracker *tracker, int handle, int descriptor) {
+  struct stat status;
+  descriptor = tracker_move_up(descriptor);
+  if (descriptor < 0) return false;
+  if (fstat(descriptor, &status) != 0) {
+    close(descriptor);
+    return false;
+  }
+  tracker->handles[handle] = descriptor;
+  tracker->identities[handle][0] = status.st_dev;
+  tracker->identities[handle][1] = status.st_ino;
+  return true;
+}
+
+/* A daemon may close every descriptor, and then get our numbers for files of its own. */
+static bool tracker_owns(const ArchTracker *tracker, int handle) {
+  struct stat status;
+  return fstat(tracker->handles[handle], &status) == 0 &&
+         status.st_dev == tracker->identities[handle][0] &&
+         status.st_ino == tracker->identities[handle][1];
+}
+
 static void tracker_ignore(void *data, ArchRange pages) { (void)data, (void)pages; }
 
 static bool tracker_start(ArchTracker *tracker, void *base, size_t size) {
   TrackerApi api = {.api = TRACKER_VERSION, .features = TRACKER_FEATURES};
   TrackerRegister range = {(uintptr_t)base, size, TRACKER_REGISTER_FOR_WRITES, 0};
-  tracker->handles[TRACKER_FAULTS] = tracker_move_up(
-      (int)syscall(SYS_userfaultfd, O_CLOEXEC | O_NONBLOCK | TRACKER_USER_MODE_ONLY));
-  if (tracker->handles[TRACKER_FAULTS] < 0 ||
-      tracker_control(tracker, TRACKER_FAULTS, TRACKER_API, &api) != 0)
-    return false;
-  tracker->handles[TRACKER_PAGEMAP] =
-      tracker_move_up(open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC));
-  return tracker->handles[TRACKER_PAGEMAP] >= 0 &&
+  const int flags = O_CLOEXEC | O_NONBLOCK | TRACKER_USER_MODE_ONLY;
+  return tracker_adopt(tracker, TRACKER_FAULTS, (int)syscall(SYS_userfaultfd, flags)) &&
+         tracker_control(tracker, TRACKER_FAULTS, TRACKER_API, &api) == 0 &&
+         tracker_adopt(tracker, TRACKER_PAGEMAP, open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC)) &&
          tracker_control(tracker, TRACKER_FAULTS, TRACKER_REGISTER, &range) == 0 &&
          arch_tracker_read(tracker, base, arch_page_size(), tracker_ignore, NULL);
 }
 
 bool arch_tracker_open(ArchTracker *tracker, void *base, size_t size) {
   const ArchQuiet quiet = arch_quiet_begin();
-  ArchTracker opened = {{-1, -1}};
+  ArchTracker opened = {.handles = {-1, -1}};
   const bool started = tracker_start(&opened, base, size);
   if (started)
     *tracker = opened;
@@ -102,7 +121,7 @@ bool arch_tracker_open(ArchTracker *tracker, void *base, size_t size) {
 void arch_tracker_close(ArchTracker *tracker) {
   const ArchQuiet quiet = arch_quiet_begin();
   for (int handle = TRACKER_FAULTS; handle <= TRACKER_PAGEMAP; handle++) {
-    if (tracker->handles[handle] > STDERR_FILENO) close(tracker->handles[handle]);
+    if (tracker_owns(tracker, handle)) close(tracker->handles[handle]);
     tracker->handles[handle] = -1;
   }
   arch_quiet_end(quiet);

@@ -32,6 +32,7 @@ bool arch_is_fault(const siginfo_t *info) {
   return info->si_code > 0 && info->si_code != SI_USER && info->si_code != SI_QUEUE;
 }
 
+/* weir.gdb sets a breakpoint here. */
 static void chain_set_default(int signal) {
   struct sigaction action = {.sa_flags = 0};
   action.sa_handler = SIG_DFL;

@@ -36,16 +36,25 @@ static bool context_on_signal_stack(const void *signal_context, const char *here
   return true;
 }
 
+/* Where the signal found the thread, if that was off the signal stack. A stack that is about to
+ * overflow may have its pointer in a guard page. */
+static char *context_came_from(const void *signal_context, ArchRange signal_stack) {
+  char *const at = signal_context ? arch_system_interrupted_at(signal_context) : NULL;
+  if (!at || arch_range_has(signal_stack, at)) return NULL;
+  char *const page = arch_align_down(at, arch_page_size());
+  return arch_system_readable(page, (size_t)(at - page) + 1) ? at : NULL;
+}
+
 static void context_describe(void *data, char *here) {
   const ContextCall *const call = data;
   const int error = errno;
   ArchContext context = {.stack_pointer = here};
   ArchRange stack;
   if (context_on_signal_stack(call->signal_context, here, &stack)) {
-    const void *const fault = arch_fault_context();
-    char *const faulted_at = fault ? arch_system_interrupted_at(fault) : NULL;
     context.signal_stack = (ArchRange){here, stack.limit};
-    context.stack_pointer = arch_range_has(stack, faulted_at) ? NULL : faulted_at;
+    context.stack_pointer = context_came_from(arch_fault_context(), stack);
+    if (!context.stack_pointer)
+      context.stack_pointer = context_came_from(call->signal_context, stack);
   }
   errno = error;
   call->run(call->data, &context);
@@ -59,4 +68,19 @@ void arch_with_signal_context(const void *signal_context,
 
 void arch_with_context(void (*run)(void *data, const ArchContext *context), void *data) {
   arch_with_signal_context(NULL, run, data);
+}
+
+/* Only a thread with a signal stack can survive an overflow, so no other is made to meet one early.
+ * The end of a stack is known to within its guard, hence the margin. */
+ARCH_UNSANITIZED void arch_check_stack(void) {
+  enum { SMALLEST_PAGE = 4096, MARGIN = 64 << 10 };
+  const volatile char *const here = __builtin_frame_address(0);
+  if ((uintptr_t)here - (uintptr_t)arch_self.stack.space.base > ARCH_STACK_ROOM + MARGIN) return;
+  const int error = errno;
+  stack_t stack;
+  const bool survives =
+      sigaltstack(NULL, &stack) == 0 && !(stack.ss_flags & (SS_DISABLE | SS_ONSTACK));
+  errno = error;
+  for (size_t depth = 0; survives && depth <= ARCH_STACK_ROOM; depth += SMALLEST_PAGE)
+    (void)*(here - depth);
 }

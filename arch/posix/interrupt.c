@@ -47,7 +47,8 @@ static bool interrupt_try(int signal, bool only_if_free) {
   if (only_if_free && earlier.sa_handler != SIG_DFL) return false;
   sigset_t mask;
   arch_asynchronous_signals(&mask, 0);
-  interrupt_link = arch_link_install(signal, interrupt_take, &mask, 0, &earlier);
+  /* On a full stack the kernel would drop the signal, and raise SIGSEGV in its place. */
+  interrupt_link = arch_link_install(signal, interrupt_take, &mask, SA_ONSTACK, &earlier);
   if (interrupt_link) atomic_store_explicit(&interrupt_signal, signal, memory_order_relaxed);
   return interrupt_link != NULL;
 }

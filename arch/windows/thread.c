@@ -146,6 +146,8 @@ bool arch_thread_owns_stack(const ArchThread *thread, const void *address) {
   return arch_range_has(thread->stack, address);
 }
 
+void arch_check_stack(void) {}
+
 bool arch_has_fake_stacks(void) { return false; }
 
 bool arch_fake_frame(const ArchThread *thread, void *word, ArchRange *frame) {

@@ -7,8 +7,10 @@
 enum { MAX_ARENAS = 4096 };
 
 /* The handler reads this table without a lock, and looks into an arena only if the address is its
- * own. `size` is released last and withdrawn first. */
+ * own. `size` is released last and withdrawn first. An entry may be withdrawn and used again while
+ * the handler reads it, which `withdrawals` reveals: it rises before `base` or `arena` is released. */
 typedef struct Registration {
+  _Atomic uint32_t withdrawals;
   _Atomic uintptr_t base, size;
   _Atomic(weir_arena *) arena;
 } Registration;
@@ -16,7 +18,9 @@ typedef struct Registration {
 static Registration registrations[MAX_ARENAS];
 static _Atomic size_t registrations_end;
 
-static Lock registry_lock; /* guards changes to the table, and the count */
+/* Guards changes to the table, and the count. It is taken only under a host lock or the lock on the
+ * list of arenas, so it is free across a fork. */
+static Lock registry_lock;
 static size_t registered;
 
 /* A fault on unprotected memory may be a hit that another thread has just dealt with. It is ours
@@ -72,9 +76,12 @@ static bool collector_fault(weir_arena *arena, void *address) {
 static weir_arena *arena_holding(const void *address) {
   size_t end = atomic_load_explicit(&registrations_end, memory_order_acquire);
   for (const Registration *entry = registrations; entry < registrations + end; entry++) {
+    uint32_t withdrawals = atomic_load_explicit(&entry->withdrawals, memory_order_acquire);
     uintptr_t size = atomic_load_explicit(&entry->size, memory_order_acquire);
-    if ((uintptr_t)address - atomic_load_explicit(&entry->base, memory_order_relaxed) < size)
-      return atomic_load_explicit(&entry->arena, memory_order_relaxed);
+    uintptr_t base = atomic_load_explicit(&entry->base, memory_order_acquire);
+    if ((uintptr_t)address - base >= size) continue;
+    weir_arena *arena = atomic_load_explicit(&entry->arena, memory_order_acquire);
+    if (atomic_load_explicit(&entry->withdrawals, memory_order_relaxed) == withdrawals) return arena;
   }
   return NULL;
 }
@@ -104,8 +111,8 @@ bool weir_handle_fault(void *address) {
 static void add_registration(weir_arena *arena, const void *base, size_t size) {
   Registration *entry = registrations;
   while (atomic_load_explicit(&entry->arena, memory_order_relaxed)) entry++;
-  atomic_store_explicit(&entry->arena, arena, memory_order_relaxed);
-  atomic_store_explicit(&entry->base, (uintptr_t)base, memory_order_relaxed);
+  atomic_store_explicit(&entry->arena, arena, memory_order_release);
+  atomic_store_explicit(&entry->base, (uintptr_t)base, memory_order_release);
   atomic_store_explicit(&entry->size, size, memory_order_release);
   if (++registered > atomic_load_explicit(&registrations_end, memory_order_relaxed))
     atomic_store_explicit(&registrations_end, registered, memory_order_release);
@@ -118,7 +125,8 @@ static void remove_registration(const weir_arena *arena, const void *base, size_
          atomic_load_explicit(&entry->size, memory_order_relaxed) != size)
     entry++;
   atomic_store_explicit(&entry->size, 0, memory_order_release);
-  atomic_store_explicit(&entry->arena, NULL, memory_order_relaxed);
+  atomic_fetch_add_explicit(&entry->withdrawals, 1, memory_order_release);
+  atomic_store_explicit(&entry->arena, NULL, memory_order_release);
   registered--;
 }
 
