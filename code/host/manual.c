@@ -3,7 +3,11 @@
 #include "trace/pause.h"
 #include "trace/schedule.h"
 
-void weir_lock(weir_arena *arena) { lock_acquire(&arena->host_lock); }
+void weir_lock(weir_arena *arena) {
+  if (running_collector) fatal(arena, "weir_lock: called from a callback inside the collector");
+  lock_acquire(&arena->host_lock);
+}
+
 void weir_unlock(weir_arena *arena) { lock_release(&arena->host_lock); }
 
 bool weir_busy(const weir_arena *arena) {

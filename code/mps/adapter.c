@@ -12,12 +12,11 @@ size_t layer_adapted_size(const Automatic *automatic, size_t size) {
   return align_up(size + 2 * automatic->fence, CORE_ALIGNMENT);
 }
 
+/* The slots' numbers are octal. */
 #define EIGHT_SLOTS(X, n) X(n##0) X(n##1) X(n##2) X(n##3) X(n##4) X(n##5) X(n##6) X(n##7)
-#define EACH_SLOT(X)                                                                               \
-  EIGHT_SLOTS(X, 00)                                                                               \
-  EIGHT_SLOTS(X, 01)                                                                               \
-  EIGHT_SLOTS(X, 02) EIGHT_SLOTS(X, 03) EIGHT_SLOTS(X, 04) EIGHT_SLOTS(X, 05) EIGHT_SLOTS(X, 06)   \
-      EIGHT_SLOTS(X, 07)
+#define SIXTEEN_SLOTS(X, m, n) EIGHT_SLOTS(X, m) EIGHT_SLOTS(X, n)
+#define LOW_SLOTS(X) SIXTEEN_SLOTS(X, 00, 01) SIXTEEN_SLOTS(X, 02, 03)
+#define EACH_SLOT(X) LOW_SLOTS(X) SIXTEEN_SLOTS(X, 04, 05) SIXTEEN_SLOTS(X, 06, 07)
 enum { SLOTS = 64 };
 
 /* Relaxed loads suffice: the core's lock comes between claiming a slot and any call through it. */

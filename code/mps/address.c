@@ -4,13 +4,13 @@
 static mps_pool_t pool_of(mps_arena_t arena, const void *address) {
   weir_pool *core = weir_pool_of(arena->core, address);
   if (core) return weir_pool_data(core);
-  if (!arena->client) return NULL;
+  if (!PEEK(arena->extended)) return NULL;
   Range byte = {(uintptr_t)address, (uintptr_t)address + 1};
   mps_pool_t found = NULL;
-  arena_lock(arena);
+  layer_lock(arena);
   FOR_EACH_LINK(link, arena->pools)
     if (layer_ranges_overlap(&((mps_pool_t)link->owner)->extents, byte)) found = link->owner;
-  arena_unlock(arena);
+  layer_unlock(arena);
   return found;
 }
 

@@ -25,6 +25,20 @@ mps_arena_class_t mps_arena_class_cl(void) {
   return &client;
 }
 
+/* Some walks call the host with the lock held. Its calling back must not hang. */
+static _Thread_local mps_arena_t locked;
+
+void layer_lock(mps_arena_t arena) {
+  REQUIRE(locked != arena, "a call into the arena came from inside one of its callbacks");
+  weir_lock(arena->core);
+  locked = arena;
+}
+
+void layer_unlock(mps_arena_t arena) {
+  locked = NULL;
+  weir_unlock(arena->core);
+}
+
 mps_res_t layer_result(mps_arena_t arena, weir_result result, const char *function) {
   size_t limit = PEEK(arena->commit_limit);
   switch (result) {
@@ -156,17 +170,17 @@ void mps_arena_destroy(mps_arena_t arena) {
 }
 
 static size_t extensions_in_use(mps_arena_t arena) {
-  arena_lock(arena);
+  layer_lock(arena);
   size_t size = arena->extensions.size - arena->unused_extensions.size;
-  arena_unlock(arena);
+  layer_unlock(arena);
   return size;
 }
 
 size_t mps_arena_reserved(mps_arena_t arena) {
   CHECK(arena, KIND_ARENA);
-  arena_lock(arena);
+  layer_lock(arena);
   size_t size = range_size(arena->reservation) + arena->extensions.size;
-  arena_unlock(arena);
+  layer_unlock(arena);
   return size;
 }
 

@@ -1,8 +1,11 @@
 /* What the layer adds to a Weir arena.
  *
- * The layer has no lock of its own. "The lock" is the core's, which also excludes pauses, so
- * scanners may read whatever it guards. While holding it the layer never touches collected memory,
- * calls the host's assertion handler, or makes a call into Weir that would take it again.
+ * The layer has no lock of its own. "The lock" is the core's, which excludes every pause that
+ * collects roots, so scanners may read whatever it guards. The verifier can also run them in a read
+ * hit's pause, so what they read is still complete before it is published.
+ *
+ * While holding the lock the layer never calls the host's assertion handler, or makes a call into
+ * Weir that would take it again.
  */
 #ifndef WEIR_MPS_ARENA_H
 #define WEIR_MPS_ARENA_H
@@ -25,6 +28,7 @@ typedef struct Link {
 static inline void link_insert(Link **list, Link *link, void *owner) {
   *link = (Link){*list, list, owner};
   if (*list) (*list)->back = &link->next;
+  WEIR_SIGNAL_FENCE();
   *list = link;
 }
 
@@ -62,6 +66,7 @@ struct mps_arena_s {
   /* What must be destroyed before the arena, besides the members of the lists below. */
   atomic_size_t formats, chains, threads, transforms;
 
+  atomic_bool extended;
   atomic_uint moving_pools;
   atomic_size_t collections, moving_collections;
   _Atomic uint64_t idle_allocated; /* bytes_allocated when idle time last started a collection */
@@ -76,8 +81,8 @@ struct mps_arena_s {
   Ranges extensions, unused_extensions; /* from mps_arena_extend */
 };
 
-static inline void arena_lock(mps_arena_t arena) { weir_lock(arena->core); }
-static inline void arena_unlock(mps_arena_t arena) { weir_unlock(arena->core); }
+void layer_lock(mps_arena_t arena);
+void layer_unlock(mps_arena_t arena);
 
 /* For values that order nothing else. */
 #define PEEK(atomic) atomic_load_explicit(&(atomic), memory_order_relaxed)

@@ -55,10 +55,10 @@ weir_result layer_collect_as_one(mps_arena_t arena) {
   end.used = layer_statistics(arena).used;
   end.survived = end.used < end.condemned ? end.used : end.condemned;
   Event finish = {end, mps_clock(), true};
-  arena_lock(arena);
+  layer_lock(arena);
   layer_messages_post(&arena->messages, &start);
   layer_messages_post(&arena->messages, &finish);
-  arena_unlock(arena);
+  layer_unlock(arena);
   layer_settle(arena);
   return WEIR_OK;
 }
@@ -66,10 +66,10 @@ weir_result layer_collect_as_one(mps_arena_t arena) {
 void layer_settle(mps_arena_t arena) {
   while (PEEK(arena->events.head) != PEEK(arena->events.tail)) {
     Event event;
-    arena_lock(arena);
+    layer_lock(arena);
     bool found = dequeue(&arena->events, &event);
     if (found && event.for_messages) layer_messages_post(&arena->messages, &event);
-    arena_unlock(arena);
+    layer_unlock(arena);
     if (!found) break;
     layer_telemetry_event(arena, &event.core);
   }

@@ -35,13 +35,14 @@ mps_res_t mps_arena_extend(mps_arena_t arena, mps_addr_t base, size_t size) {
                  ((uintptr_t)base + size) & ~(uintptr_t)(EXTENSION_GRAIN - 1)};
   if (chunk.base >= chunk.limit) return MPS_RES_MEMORY;
 
-  arena_lock(arena);
+  layer_lock(arena);
   bool overlaps = layer_ranges_overlap(&arena->extensions, chunk) ||
                   (chunk.base < arena->reservation.limit && arena->reservation.base < chunk.limit);
   bool added = !overlaps && layer_ranges_insert(&arena->extensions, chunk);
   if (added && !layer_ranges_insert(&arena->unused_extensions, chunk))
     added = !layer_ranges_remove(&arena->extensions, chunk);
-  arena_unlock(arena);
+  layer_unlock(arena);
+  if (added) POKE(arena->extended, true);
   REQUIRE(!overlaps, "mps_arena_extend: the arena already has some of this memory");
   return added ? MPS_RES_OK : MPS_RES_MEMORY;
 }
@@ -52,25 +53,25 @@ static void release(mps_pool_t pool, Range extent) {
     MUST(weir_free(pool->spans, (void *)extent.base, range_size(extent)));
     return;
   }
-  arena_lock(arena);
+  layer_lock(arena);
   (void)layer_ranges_merge(&arena->unused_extensions, &extent); /* lost, if malloc fails */
-  arena_unlock(arena);
+  layer_unlock(arena);
   (void)layer_apply_limit(arena, PEEK(arena->commit_limit));
 }
 
 static mps_res_t take_from_extension(mps_pool_t pool, size_t size, Range *extent) {
   mps_arena_t arena = pool->arena;
-  if (!arena->client || size > SIZE_MAX / 2) return MPS_RES_RESOURCE;
+  if (!PEEK(arena->extended) || size > SIZE_MAX / 2) return MPS_RES_RESOURCE;
   size_t slack = pool->alignment > EXTENSION_GRAIN ? pool->alignment : 0;
   size = align_up(size, slack ? slack : EXTENSION_GRAIN);
-  arena_lock(arena);
+  layer_lock(arena);
   bool found = layer_ranges_fit(&arena->unused_extensions, size + slack, FIT_LOWEST, extent);
   if (found) {
     extent->base = align_up(extent->base, pool->alignment);
     extent->limit = extent->base + size;
     found = layer_ranges_remove(&arena->unused_extensions, *extent);
   }
-  arena_unlock(arena);
+  layer_unlock(arena);
   if (!found) return MPS_RES_RESOURCE;
   if (layer_apply_limit(arena, PEEK(arena->commit_limit)) == WEIR_OK) return MPS_RES_OK;
   release(pool, *extent);
@@ -100,16 +101,16 @@ mps_res_t layer_extent_take(mps_pool_t pool, size_t needed, size_t wanted, Range
   mps_res_t res = wanted > needed ? take(pool, wanted, extent) : MPS_RES_FAIL;
   if (res != MPS_RES_OK) res = take(pool, needed, extent);
   if (res != MPS_RES_OK) return res;
-  arena_lock(pool->arena);
+  layer_lock(pool->arena);
   bool recorded = layer_ranges_insert(&pool->extents, *extent);
-  arena_unlock(pool->arena);
+  layer_unlock(pool->arena);
   if (!recorded) release(pool, *extent);
   return recorded ? MPS_RES_OK : MPS_RES_MEMORY;
 }
 
 void layer_extent_give_back(mps_pool_t pool, Range extent) {
-  arena_lock(pool->arena);
+  layer_lock(pool->arena);
   layer_ranges_remove(&pool->extents, extent);
-  arena_unlock(pool->arena);
+  layer_unlock(pool->arena);
   release(pool, extent);
 }

@@ -26,9 +26,9 @@ static mps_res_t create(mps_pool_t pool, mps_arg_s *args) {
 }
 
 static Sizes sizes(mps_pool_t pool) {
-  arena_lock(pool->arena);
+  layer_lock(pool->arena);
   Sizes result = {pool->extents.size, pool->extents.size - ((Fixed *)pool)->used};
-  arena_unlock(pool->arena);
+  layer_unlock(pool->arena);
   return result;
 }
 
@@ -52,20 +52,20 @@ static bool cut(Fixed *fixed) {
 static mps_res_t allocate(mps_pool_t pool, size_t size, void **block) {
   Fixed *fixed = (Fixed *)pool;
   check_size(fixed, size);
-  arena_lock(pool->arena);
+  layer_lock(pool->arena);
   while (!fixed->free && !cut(fixed)) {
-    arena_unlock(pool->arena);
+    layer_unlock(pool->arena);
     Range extent;
     mps_res_t res = layer_extent_take(pool, fixed->unit, fixed->extend_by, &extent);
     if (res != MPS_RES_OK) return res;
-    arena_lock(pool->arena);
+    layer_lock(pool->arena);
     while (cut(fixed)) continue; /* another thread's new extent */
     fixed->uncut = extent;
   }
   *block = (void *)fixed->free;
   fixed->free = *fixed->free;
   fixed->used += fixed->unit;
-  arena_unlock(pool->arena);
+  layer_unlock(pool->arena);
   return MPS_RES_OK;
 }
 
@@ -74,7 +74,7 @@ static void free_block(mps_pool_t pool, void *block, size_t size) {
   check_size(fixed, size);
   uintptr_t address = (uintptr_t)block;
   Range extent;
-  arena_lock(pool->arena);
+  layer_lock(pool->arena);
   bool ours = layer_ranges_next(&pool->extents, address, &extent) && extent.base <= address &&
               (address - extent.base) % fixed->unit == 0 && address + fixed->unit <= extent.limit;
   bool in_use = fixed->used && block != (void *)fixed->free;
@@ -82,7 +82,7 @@ static void free_block(mps_pool_t pool, void *block, size_t size) {
     push(fixed, block);
     fixed->used -= fixed->unit;
   }
-  arena_unlock(pool->arena);
+  layer_unlock(pool->arena);
   REQUIRE(ours, "mps_free: the block at %p is not in the pool", block);
   REQUIRE(in_use, "mps_free: the block at %p is already free", block);
 }

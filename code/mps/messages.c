@@ -74,6 +74,7 @@ static mps_message_t fresh(Messages *messages, mps_message_type_t type) {
     if (!block) return NULL;
     for (size_t i = 0; i < BLOCK_MESSAGES; i++) recycle(messages, &block->messages[i]);
     block->next = messages->blocks;
+    WEIR_SIGNAL_FENCE();
     messages->blocks = block;
   }
   mps_message_t message = messages->unused;
@@ -147,9 +148,9 @@ void mps_message_type_disable(mps_arena_t arena, mps_message_type_t type) {
   Messages *messages = &arena->messages;
   atomic_fetch_and_explicit(&messages->enabled, ~(1u << type), memory_order_relaxed);
   if (type == FINALIZATION) drop_finalized(arena);
-  arena_lock(arena);
+  layer_lock(arena);
   for (mps_message_t message; (message = dequeue(messages, type));) recycle(messages, message);
-  arena_unlock(arena);
+  layer_unlock(arena);
 }
 
 static bool has_finalized(mps_arena_t arena) {
@@ -161,11 +162,11 @@ mps_bool_t mps_message_queue_type(mps_message_type_t *type_o, mps_arena_t arena)
   CHECK_GIVEN(type_o);
   CHECK(arena, KIND_ARENA);
   layer_settle(arena);
-  arena_lock(arena);
+  layer_lock(arena);
   mps_message_t start = arena->messages.first[COLLECTION_START];
   mps_message_t end = arena->messages.first[COLLECTION_END];
   bool starts = start && (!end || start->order < end->order);
-  arena_unlock(arena);
+  layer_unlock(arena);
   if (starts)
     *type_o = COLLECTION_START;
   else if (has_finalized(arena))
@@ -184,9 +185,9 @@ mps_bool_t mps_message_poll(mps_arena_t arena) {
 }
 
 static void discard(mps_arena_t arena, mps_message_t message) {
-  arena_lock(arena);
+  layer_lock(arena);
   recycle(&arena->messages, message);
-  arena_unlock(arena);
+  layer_unlock(arena);
 }
 
 mps_bool_t mps_message_get(mps_message_t *message_o, mps_arena_t arena, mps_message_type_t type) {
@@ -195,9 +196,9 @@ mps_bool_t mps_message_get(mps_message_t *message_o, mps_arena_t arena, mps_mess
   prepare(arena, type);
   bool finalization = type == FINALIZATION;
   if (finalization && !has_finalized(arena)) return false;
-  arena_lock(arena);
+  layer_lock(arena);
   mps_message_t message = (finalization ? fresh : dequeue)(&arena->messages, type);
-  arena_unlock(arena);
+  layer_unlock(arena);
   if (!message) return false;
   if (finalization && !weir_finalized(arena->core, &message->reference)) {
     discard(arena, message); /* another thread took the last one */

@@ -41,9 +41,9 @@ mps_res_t mps_pool_create_k(mps_pool_t *pool_o, mps_arena_t arena, mps_pool_clas
     destroy(pool);
     return res;
   }
-  arena_lock(arena);
+  layer_lock(arena);
   link_insert(&arena->pools, &pool->in_arena, pool);
-  arena_unlock(arena);
+  layer_unlock(arena);
   TELEMETRY(CATEGORY_POOL, "create pool=%p arena=%p class=%s", (void *)pool, (void *)arena,
             pool_class->name);
   *pool_o = pool;
@@ -56,9 +56,9 @@ void mps_pool_destroy(mps_pool_t pool) {
   REQUIRE(!PEEK(pool->caches), "mps_pool_destroy: the pool still has a cache");
   mps_pool_check_fenceposts(pool);
   mps_pool_check_free_space(pool);
-  arena_lock(pool->arena);
+  layer_lock(pool->arena);
   link_remove(&pool->in_arena);
-  arena_unlock(pool->arena);
+  layer_unlock(pool->arena);
   TELEMETRY(CATEGORY_POOL, "destroy pool=%p", (void *)pool);
   destroy(pool);
 }

@@ -56,9 +56,9 @@ static mps_res_t create(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank, 
       return res;
     }
   }
-  arena_lock(arena);
+  layer_lock(arena);
   link_insert(&arena->roots, &root->in_arena, root);
-  arena_unlock(arena);
+  layer_unlock(arena);
   *root_o = root;
   return MPS_RES_OK;
 }
@@ -136,10 +136,10 @@ mps_res_t mps_root_create_thread(mps_root_t *root_o, mps_arena_t arena, mps_thr_
 
 void mps_root_destroy(mps_root_t root) {
   CHECK(root, KIND_ROOT);
-  arena_lock(root->arena);
+  layer_lock(root->arena);
   link_remove(&root->in_arena);
   link_remove(&root->in_thread);
-  arena_unlock(root->arena);
+  layer_unlock(root->arena);
   if (root->core) MUST(weir_root_destroy(root->core));
   layer_handle_destroy(root);
 }

@@ -43,11 +43,13 @@ static uintptr_t top_of(const Stack *stack, const Chunk *chunk) {
 
 static void trap(Stack *stack) {
   if (stack->chunks) stack->chunks->top = top_of(stack, stack->chunks);
+  WEIR_SIGNAL_FENCE();
   if (stack->face) WEIR_STORE_RELAXED(&stack->face->limit, 0);
 }
 
 static void resume(Stack *stack) {
   stack->face->next = stack->chunks ? stack->chunks->top : 0;
+  WEIR_SIGNAL_FENCE();
   stack->face->limit = stack->chunks ? stack->chunks->extent.limit : 0;
 }
 
@@ -99,11 +101,11 @@ static size_t used_by(const Stack *stack) {
 }
 
 static Sizes sizes(mps_pool_t pool) {
-  arena_lock(pool->arena);
+  layer_lock(pool->arena);
   Sizes result = {pool->extents.size, pool->extents.size};
   for (const Stack *stack = ((Stacks *)pool)->stacks; stack; stack = stack->next)
     result.free -= used_by(stack);
-  arena_unlock(pool->arena);
+  layer_unlock(pool->arena);
   return result;
 }
 
@@ -120,24 +122,24 @@ static mps_res_t attach(Point *point, mps_arg_s *args) {
     free(stack);
     return RESULT(arena, result);
   }
-  arena_lock(arena);
+  layer_lock(arena);
   stack->next = ((Stacks *)point->pool)->stacks;
   ((Stacks *)point->pool)->stacks = stack;
-  arena_unlock(arena);
+  layer_unlock(arena);
   ((StackPoint *)point)->stack = stack;
   return MPS_RES_OK;
 }
 
 static Stack *lock_and_trap(Point *point) {
   Stack *stack = ((StackPoint *)point)->stack;
-  arena_lock(point->pool->arena);
+  layer_lock(point->pool->arena);
   trap(stack);
   return stack;
 }
 
 static void resume_and_unlock(Stack *stack) {
   resume(stack);
-  arena_unlock(stack->pool->arena);
+  layer_unlock(stack->pool->arena);
 }
 
 static void detach(Point *point) {
@@ -147,7 +149,7 @@ static void detach(Point *point) {
   Stack **link = &((Stacks *)point->pool)->stacks;
   while (*link != stack) link = &(*link)->next;
   if (empty) *link = stack->next;
-  arena_unlock(point->pool->arena);
+  layer_unlock(point->pool->arena);
   if (empty) destroy_stack(stack);
 }
 
@@ -165,13 +167,14 @@ static mps_res_t take_chunk(Stack *stack, size_t size, Chunk **chunk) {
 static mps_res_t fill(Point *point, size_t size) {
   Stack *stack = lock_and_trap(point);
   if (!stack->chunks || stack->chunks->extent.limit - stack->chunks->top < size) {
-    arena_unlock(point->pool->arena);
+    layer_unlock(point->pool->arena);
     Chunk *chunk;
     mps_res_t res = take_chunk(stack, size, &chunk);
     if (res != MPS_RES_OK) return res;
-    arena_lock(point->pool->arena);
+    layer_lock(point->pool->arena);
     chunk->below = stack->chunks;
     chunk->top = chunk->extent.base;
+    WEIR_SIGNAL_FENCE();
     stack->chunks = chunk;
   }
   resume_and_unlock(stack);
@@ -218,7 +221,7 @@ static void pop(Point *point, mps_frame_t frame) {
 
 static bool walk(mps_pool_t pool, ObjectVisitor *visit, void *data) {
   bool more = true;
-  arena_lock(pool->arena);
+  layer_lock(pool->arena);
   for (const Stack *stack = ((Stacks *)pool)->stacks; stack; stack = stack->next)
     for (const Chunk *chunk = stack->chunks; chunk; chunk = chunk->below)
       for (char *object = (char *)chunk->extent.base, *limit;
@@ -226,7 +229,7 @@ static bool walk(mps_pool_t pool, ObjectVisitor *visit, void *data) {
         limit = pool->format->skip(object);
         more = visit(data, pool, stack->rank, object, limit);
       }
-  arena_unlock(pool->arena);
+  layer_unlock(pool->arena);
   return more;
 }
 

@@ -89,27 +89,27 @@ void layer_probe_threads(mps_arena_t arena, mps_ss_t probe, mps_root_t *current)
                                                 memory_order_acq_rel, memory_order_relaxed))
     none = NULL;
   weir_result result = weir_walk_roots(arena->core, ignore, NULL);
-  arena_lock(arena);
+  layer_lock(arena);
   POKE(arena->thread_probe, NULL);
-  arena_unlock(arena);
+  layer_unlock(arena);
   MUST(result);
 }
 
 void layer_thread_add_root(mps_thr_t thread, mps_root_t root) {
   REQUIRE(thread->attachment->arena == root->arena, "the thread belongs to another arena");
-  arena_lock(root->arena);
+  layer_lock(root->arena);
   link_insert(&thread->roots, &root->in_thread, root);
-  arena_unlock(root->arena);
+  layer_unlock(root->arena);
 }
 
 static bool join_attachment(mps_arena_t arena, mps_thr_t thread) {
   uint64_t mine = identity();
-  arena_lock(arena);
+  layer_lock(arena);
   FOR_EACH_LINK(link, arena->attachments)
     if (((Attachment *)link->owner)->identity == mine) thread->attachment = link->owner;
   if (thread->attachment)
     link_insert(&thread->attachment->registrations, &thread->in_attachment, thread);
-  arena_unlock(arena);
+  layer_unlock(arena);
   return thread->attachment;
 }
 
@@ -125,9 +125,9 @@ static mps_res_t attach(mps_arena_t arena, mps_thr_t thread) {
     return layer_result(arena, result, "mps_thread_reg");
   }
   thread->attachment = attachment;
-  arena_lock(arena);
+  layer_lock(arena);
   link_insert(&arena->attachments, &attachment->in_arena, attachment);
-  arena_unlock(arena);
+  layer_unlock(arena);
   return MPS_RES_OK;
 }
 
@@ -151,12 +151,12 @@ void mps_thread_dereg(mps_thr_t thread) {
   CHECK(thread, KIND_THREAD);
   Attachment *attachment = thread->attachment;
   mps_arena_t arena = attachment->arena;
-  arena_lock(arena);
+  layer_lock(arena);
   while (thread->roots) link_remove(thread->roots);
   link_remove(&thread->in_attachment);
   bool last = !attachment->registrations;
   if (last) link_remove(&attachment->in_arena);
-  arena_unlock(arena);
+  layer_unlock(arena);
   if (last) {
     MUST(weir_thread_detach(attachment->core));
     free(attachment);

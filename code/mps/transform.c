@@ -90,10 +90,10 @@ static void pass(mps_transform_t transform, mps_ss_t probe, Rank weakest) {
   transform->weakest = weakest;
   if (weakest == RANK_AMBIGUOUS) layer_probe_threads(arena, probe, &root);
   layer_walk_arena(arena, scan_object, probe);
-  arena_lock(arena);
+  layer_lock(arena);
   layer_probe_roots(arena, probe, weakest, &root);
   if (weakest != RANK_AMBIGUOUS) layer_messages_scan(&arena->messages, probe);
-  arena_unlock(arena);
+  layer_unlock(arena);
 }
 
 /* All are cancelled before any is made, since a replacement may itself be an old object. */

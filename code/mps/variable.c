@@ -99,9 +99,9 @@ static void destroy(mps_pool_t pool) {
 }
 
 static Sizes sizes(mps_pool_t pool) {
-  arena_lock(pool->arena);
+  layer_lock(pool->arena);
   Sizes result = {pool->extents.size, ((Variable *)pool)->free.size};
-  arena_unlock(pool->arena);
+  layer_unlock(pool->arena);
   return result;
 }
 
@@ -134,22 +134,22 @@ typedef bool Choose(const Variable *variable, size_t size, Range *range);
  * thread can take it first. */
 static mps_res_t take(Variable *variable, size_t size, Choose *choose, Range *range) {
   mps_arena_t arena = variable->pool.arena;
-  arena_lock(arena);
+  layer_lock(arena);
   if (!choose(variable, size, range)) {
-    arena_unlock(arena);
+    layer_unlock(arena);
     Range extent;
     mps_res_t res = layer_extent_take(&variable->pool, size, variable->extend_by, &extent);
     if (res == MPS_RES_OK) layer_splat(&variable->patterns, extent);
-    arena_lock(arena);
+    layer_lock(arena);
     if (res == MPS_RES_OK && !layer_ranges_merge(&variable->free, &extent)) res = MPS_RES_MEMORY;
     /* Where memory is short, any range that fits will do. */
     if (!choose(variable, size, range) && !choose_block(variable, size, range)) {
-      arena_unlock(arena);
+      layer_unlock(arena);
       return res == MPS_RES_OK ? MPS_RES_MEMORY : res;
     }
   }
   layer_ranges_remove(&variable->free, *range);
-  arena_unlock(arena);
+  layer_unlock(arena);
   return MPS_RES_OK;
 }
 
@@ -174,23 +174,23 @@ static bool take_surplus(Variable *variable, Range latest, Range *extent) {
 
 static void give(Variable *variable, Range range) {
   mps_pool_t pool = &variable->pool;
-  arena_lock(pool->arena);
+  layer_lock(pool->arena);
   const char *fault = !layer_ranges_cover(&pool->extents, range)     ? "is not in the pool"
                       : layer_ranges_overlap(&variable->free, range) ? "is already free"
                                                                      : NULL;
   if (fault) {
-    arena_unlock(pool->arena);
+    layer_unlock(pool->arena);
     MISUSE("mps_free: the block at %p %s", (void *)range.base, fault);
   }
   layer_splat(&variable->patterns, range);
   (void)layer_ranges_merge(&variable->free, &range); /* lost to fragmentation, if malloc fails */
   for (Range extent; take_surplus(variable, range, &extent);) {
-    arena_unlock(pool->arena);
+    layer_unlock(pool->arena);
     check_splat(variable, extent);
     layer_extent_give_back(pool, extent);
-    arena_lock(pool->arena);
+    layer_lock(pool->arena);
   }
-  arena_unlock(pool->arena);
+  layer_unlock(pool->arena);
 }
 
 static Range whole_of(const Variable *variable, Range block) {
@@ -209,9 +209,9 @@ static mps_res_t allocate(mps_pool_t pool, size_t size, void **block_o) {
   Range block = {whole.base + variable->fence, whole.base + variable->fence + size};
   if (variable->fence) {
     layer_fence(&variable->patterns, whole, block);
-    arena_lock(pool->arena);
+    layer_lock(pool->arena);
     bool recorded = layer_ranges_insert(&variable->fenced, block);
-    arena_unlock(pool->arena);
+    layer_unlock(pool->arena);
     if (!recorded) {
       give(variable, whole);
       return MPS_RES_MEMORY;
@@ -225,11 +225,11 @@ static void free_block(mps_pool_t pool, void *address, size_t size) {
   Variable *variable = (Variable *)pool;
   Range whole = whole_of(variable, (Range){(uintptr_t)address, (uintptr_t)address + size}), block;
   if (variable->fence) {
-    arena_lock(pool->arena);
+    layer_lock(pool->arena);
     bool found = layer_ranges_next(&variable->fenced, (uintptr_t)address, &block) &&
                  block.base == (uintptr_t)address && whole_of(variable, block).limit == whole.limit;
     if (found) layer_ranges_remove(&variable->fenced, block);
-    arena_unlock(pool->arena);
+    layer_unlock(pool->arena);
     REQUIRE(found, "mps_free: the pool has no block of %zu bytes at %p", size, address);
     REQUIRE(layer_fence_is_intact(&variable->patterns, whole, block), FENCE_DAMAGED, address);
   }
@@ -265,18 +265,18 @@ static void check_fenceposts(mps_pool_t pool) {
   const Variable *variable = (Variable *)pool;
   Range block = {0, 0};
   bool intact = true;
-  arena_lock(pool->arena);
+  layer_lock(pool->arena);
   while (intact && layer_ranges_next(&variable->fenced, block.limit, &block))
     intact = layer_fence_is_intact(&variable->patterns, whole_of(variable, block), block);
-  arena_unlock(pool->arena);
+  layer_unlock(pool->arena);
   REQUIRE(intact, FENCE_DAMAGED, (void *)block.base);
 }
 
 static void check_free_space(mps_pool_t pool) {
   const Variable *variable = (Variable *)pool;
-  arena_lock(pool->arena);
+  layer_lock(pool->arena);
   uintptr_t damaged = layer_first_damaged_splat(&variable->patterns, &variable->free);
-  arena_unlock(pool->arena);
+  layer_unlock(pool->arena);
   REQUIRE(!damaged, SPLAT_DAMAGED, (void *)damaged);
 }
 

@@ -9,12 +9,12 @@
 /* A walk cannot hold the lock, so it finds each pool anew, in the order of their addresses. */
 static mps_pool_t pool_after(mps_arena_t arena, uintptr_t previous) {
   mps_pool_t next = NULL;
-  arena_lock(arena);
+  layer_lock(arena);
   FOR_EACH_LINK(link, arena->pools) {
     uintptr_t pool = (uintptr_t)link->owner;
     if (pool > previous && (!next || pool < (uintptr_t)next)) next = link->owner;
   }
-  arena_unlock(arena);
+  layer_unlock(arena);
   return next;
 }
 
@@ -101,8 +101,8 @@ void mps_arena_roots_walk(mps_arena_t arena, mps_roots_stepper_t f, void *p, siz
   REQUIRE(layer_probe_create(arena, step_reference, &steps, &probe) == MPS_RES_OK,
           "mps_arena_roots_walk: malloc failed");
   layer_probe_threads(arena, &probe, &steps.root);
-  arena_lock(arena);
+  layer_lock(arena);
   layer_probe_roots(arena, &probe, RANK_WEAK, &steps.root);
-  arena_unlock(arena);
+  layer_unlock(arena);
   layer_probe_destroy(&probe);
 }

@@ -93,9 +93,13 @@ static void bury(const Automatic *automatic) {
 static bool promise_room(Watch *watch) {
   if (watch->count + watch->promised == watch->capacity) {
     size_t capacity = 2 * watch->capacity + 64;
-    Watched *blocks = realloc(watch->blocks, capacity * sizeof *blocks);
+    Watched *old = watch->blocks, *blocks = malloc(capacity * sizeof *blocks);
     if (!blocks) return false;
+    for (size_t i = 0; i < watch->count; i++) blocks[i] = old[i];
+    WEIR_SIGNAL_FENCE();
     watch->blocks = blocks;
+    WEIR_SIGNAL_FENCE();
+    free(old);
     watch->capacity = capacity;
   }
   watch->promised++;
@@ -109,16 +113,16 @@ static void check_splat(const Automatic *automatic, Range range) {
 mps_res_t layer_watch_reserve(Automatic *automatic, Range whole, Range block) {
   mps_arena_t arena = automatic->pool.arena;
   Watch *watch = automatic->watch;
-  arena_lock(arena);
+  layer_lock(arena);
   bury(automatic);
   for (Range part; first_overlap(&watch->splatted, whole, &part);) {
     forget(watch, part);
-    arena_unlock(arena);
+    layer_unlock(arena);
     check_splat(automatic, part);
-    arena_lock(arena);
+    layer_lock(arena);
   }
   bool room = promise_room(watch);
-  arena_unlock(arena);
+  layer_unlock(arena);
   layer_fence(&automatic->patterns, whole, block);
   return room ? MPS_RES_OK : MPS_RES_MEMORY;
 }
@@ -126,10 +130,12 @@ mps_res_t layer_watch_reserve(Automatic *automatic, Range whole, Range block) {
 /* An empty block means that the commit failed. */
 void layer_watch_commit(Automatic *automatic, Range block) {
   Watch *watch = automatic->watch;
-  arena_lock(automatic->pool.arena);
+  layer_lock(automatic->pool.arena);
   watch->promised--;
-  if (range_size(block)) watch->blocks[watch->count++] = (Watched){block, false};
-  arena_unlock(automatic->pool.arena);
+  watch->blocks[watch->count] = (Watched){block, false};
+  WEIR_SIGNAL_FENCE();
+  if (range_size(block)) watch->count++;
+  layer_unlock(automatic->pool.arena);
 }
 
 /* While the core is parked nothing dies, and no read is protected, so the lock may be held. */
@@ -138,7 +144,7 @@ static void check(mps_pool_t pool, bool fenceposts) {
   const Watch *watch = automatic->watch;
   if (!watch) return;
   MUST(weir_park(pool->arena->core));
-  arena_lock(pool->arena);
+  layer_lock(pool->arena);
   bury(automatic);
   uintptr_t damaged =
       fenceposts ? 0 : layer_first_damaged_splat(&automatic->patterns, &watch->splatted);
@@ -147,7 +153,7 @@ static void check(mps_pool_t pool, bool fenceposts) {
     if (!layer_fence_is_intact(&automatic->patterns, whole_of(automatic, block), block))
       damaged = block.base;
   }
-  arena_unlock(pool->arena);
+  layer_unlock(pool->arena);
   MUST(weir_unpark(pool->arena->core));
   REQUIRE(!damaged, fenceposts ? FENCE_DAMAGED : SPLAT_DAMAGED, (void *)damaged);
 }

@@ -67,6 +67,11 @@ static mps_res_t failing_scan(mps_ss_t ss, void *data, size_t size) {
   return MPS_RES_FAIL;
 }
 
+static mps_res_t allocating_scan(mps_ss_t ss, void *data, size_t size) {
+  (void)ss, (void)data;
+  return mps_alloc(&p, manual, size);
+}
+
 #define FORMAT_KEY(format) KEY(MPS_KEY_FORMAT, format)
 
 // clang-format off
@@ -118,6 +123,7 @@ static mps_res_t failing_scan(mps_ss_t ss, void *data, size_t size) {
   X(a_bad_root_mode, "needs MPS_RM_PROT", mps_root_create_table(&root, arena, mps_rank_exact(), MPS_RM_PROT_INNER, table, 2)) \
   X(a_root_in_the_heap, "automatically managed", mps_root_create_table(&root, arena, mps_rank_exact(), 0, cell_new(client->ap, 1, 0)->slots, 1)) \
   X(a_scanner_that_fails, "scan method failed", OK(mps_root_create(&root, arena, mps_rank_exact(), 0, failing_scan, NULL, 0)); collect(client)) \
+  X(a_call_from_a_scanner, "callback", OK(mps_root_create(&root, arena, mps_rank_exact(), 0, allocating_scan, NULL, 8)); collect(client)) \
   X(a_walk_of_a_running_arena, "not parked", mps_pool_walk(client->pool, mps_scan_area, NULL)) \
   X(destroying_a_pool_with_a_point, "still has an allocation point", mps_pool_destroy(client->pool)) \
   X(destroying_a_pool_with_a_cache, "still has a cache", OK(mps_sac_create(&sac, manual, 1, &(mps_sac_class_s){8, 1, 1})); mps_pool_destroy(manual)) \
