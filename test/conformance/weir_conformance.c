@@ -756,7 +756,7 @@ static void print_verdict(void *data, const char *check, weir_verdict verdict, c
     printf("FAIL  %s (seed %" PRIu64 "): %s\n", check, subject->seed, reason);
 }
 
-weir_tally weir_conform(const weir_subject *subject) {
+weir_verdicts weir_conform(const weir_subject *subject) {
   weir_subject settled = *subject;
   if (!settled.seed) settled.seed = 1;
   if (!settled.timeout) settled.timeout = DEFAULT_TIMEOUT;
@@ -764,19 +764,19 @@ weir_tally weir_conform(const weir_subject *subject) {
     settled.report = print_verdict;
     settled.data = &settled;
   }
-  weir_tally tally = {0};
+  weir_verdicts verdicts = {0};
   for (size_t i = 0; i < sizeof checks / sizeof *checks; i++) {
     if (settled.only && strcmp(settled.only, checks[i].name) != 0) continue;
     char reason[REASON_SIZE];
     weir_verdict verdict = run_check(&settled, &checks[i], reason);
-    tally.passed += verdict == WEIR_PASSED;
-    tally.failed += verdict == WEIR_FAILED;
-    tally.skipped += verdict == WEIR_SKIPPED;
+    verdicts.passed += verdict == WEIR_PASSED;
+    verdicts.failed += verdict == WEIR_FAILED;
+    verdicts.skipped += verdict == WEIR_SKIPPED;
     settled.report(settled.data, checks[i].name, verdict, reason);
   }
-  if (tally.passed + tally.failed + tally.skipped == 0) {
-    tally.failed++;
+  if (verdicts.passed + verdicts.failed + verdicts.skipped == 0) {
+    verdicts.failed++;
     settled.report(settled.data, settled.only, WEIR_FAILED, "there is no such check");
   }
-  return tally;
+  return verdicts;
 }

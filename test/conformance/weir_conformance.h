@@ -44,11 +44,11 @@ typedef struct weir_subject {
   void *data;
 } weir_subject;
 
-typedef struct weir_tally {
+typedef struct weir_verdicts {
   unsigned passed, failed, skipped;
-} weir_tally;
+} weir_verdicts;
 
-weir_tally weir_conform(const weir_subject *subject);
+weir_verdicts weir_conform(const weir_subject *subject);
 
 WEIR_END_DECLARATIONS
 #endif

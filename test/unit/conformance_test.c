@@ -19,10 +19,10 @@ static void print_failure(void *data, const char *check, weir_verdict verdict, c
 static void expect_conformance(weir_subject subject, unsigned skipped) {
   subject.seed = random_seed(1);
   subject.report = print_failure;
-  weir_tally tally = weir_conform(&subject);
-  CU_ASSERT_EQUAL(tally.failed, 0);
-  CU_ASSERT_EQUAL(tally.skipped, skipped);
-  CU_ASSERT_EQUAL(tally.passed + tally.failed + tally.skipped, CHECKS);
+  weir_verdicts verdicts = weir_conform(&subject);
+  CU_ASSERT_EQUAL(verdicts.failed, 0);
+  CU_ASSERT_EQUAL(verdicts.skipped, skipped);
+  CU_ASSERT_EQUAL(verdicts.passed + verdicts.failed + verdicts.skipped, CHECKS);
 }
 
 static void copy_conforms(void) {

@@ -20,10 +20,10 @@ static bool intact(void *object, size_t size, uint32_t stamp) {
 static void **slot(void *object) { return (void **)&((pair *)object)->cdr; }
 
 int main(void) {
-  weir_tally tally = weir_conform(&(weir_subject){
+  weir_verdicts verdicts = weir_conform(&(weir_subject){
       .pool_class = pair_class(),
       .layout = {sizeof(pair), sizeof(pair), make, intact, slot},
   });
-  printf("%u passed, %u failed\n", tally.passed, tally.failed);
-  return tally.failed != 0;
+  printf("%u passed, %u failed\n", verdicts.passed, verdicts.failed);
+  return verdicts.failed != 0;
 }
