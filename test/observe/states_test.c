@@ -88,6 +88,9 @@ static void an_early_flip_shows_all_seven_states(void) {
   CU_ASSERT_EQUAL(shade_of(&scene, head), STATE_READ);
   CU_ASSERT_EQUAL(shade_of(&scene, second), STATE_DIM);
   write_and_allocate(&scene);
+  /* How far the hit marked depends on the clock. */
+  while (is_flipped(scene.host->arena) && count_in_chain(&scene, STATE_FINISHED) == 0)
+    MUST(weir_step(scene.host->arena, 0, NULL));
   CU_ASSERT(count_in_chain(&scene, STATE_FINISHED) > 0);
   CU_ASSERT_EQUAL(count_in_chain(&scene, STATE_GREY), 1);
   scene_finish(&scene);
