@@ -1,11 +1,13 @@
 /* The report's charts, in SVG. Coordinates are integers, which every locale prints alike. */
 #include <inttypes.h>
+#include <string.h>
 
 #include "observe/documents.h"
 #include "observe/numeral.h"
 
 enum { LEFT = 64, RIGHT = 24, TOP = 20, BOTTOM = 26, PLOT_HEIGHT = 150 };
-enum { WIDE_PLOT = 1040, NARROW_PLOT = 464, FLOOR = TOP + PLOT_HEIGHT, GRID_LINES = 4 };
+enum { WIDE_PLOT = 1040, NARROW_PLOT = 464, FLOOR = TOP + PLOT_HEIGHT };
+enum { GRID_LINES = 4, TIME_LABELS = 12 };
 
 static int along(uint64_t value, uint64_t range, int length) {
   return range ? (int)((double)value / (double)range * length + 0.5) : 0;
@@ -13,6 +15,13 @@ static int along(uint64_t value, uint64_t range, int length) {
 
 static int height_of(uint64_t value, uint64_t top) {
   return FLOOR - along(value, top, PLOT_HEIGHT);
+}
+
+/* The first of 1, 2, 5, 10, 20 ... that covers the range in so many steps. */
+static uint64_t round_step(uint64_t range, unsigned steps) {
+  uint64_t step = 1;
+  for (unsigned i = 0; step * steps < range; i++) step = i % 3 == 1 ? step / 2 * 5 : step * 2;
+  return step;
 }
 
 /* Returns the value at the top of the plot: `step` doubles until `most` fits. */
@@ -66,14 +75,13 @@ void write_heap_chart(FILE *file, const Recording *recording) {
   for (const weir_event *event = old->events; event < old->events + old->count; event++) {
     int x = time_x(recording, event->start_ns);
     int end = time_x(recording, event->start_ns + event->duration_ns);
-    (void)fprintf(file, "M%d %dV%dH%dV%dz", x, TOP, FLOOR, end > x ? end : x + 1, TOP);
+    /* A gap keeps collections apart that run back to back. */
+    (void)fprintf(file, "M%d %dV%dH%dV%dz", x, TOP, FLOOR, end > x + 2 ? end - 1 : x + 1, TOP);
   }
   (void)fputs("\"/>\n", file);
   plot_sizes(file, recording, top, true);
   plot_sizes(file, recording, top, false);
-  uint64_t tick = 1000;
-  for (unsigned i = 0; tick * 12 < recording->elapsed_ns; i++) /* 1, 2, 5, 10 ... */
-    tick = i % 3 == 1 ? tick / 2 * 5 : tick * 2;
+  uint64_t tick = round_step(recording->elapsed_ns, TIME_LABELS);
   for (uint64_t ns = tick; ns <= recording->elapsed_ns; ns += tick)
     label_time(file, time_x(recording, ns), ns);
   (void)fprintf(file,
@@ -91,14 +99,18 @@ static void label_rungs(FILE *file, unsigned first, unsigned last) {
       label_time(file, LEFT + along(rung - first, last - first, NARROW_PLOT), rung_ns(rung));
 }
 
+/* A count stands above its bar only where it fits. The bar's title always has it. */
 static void plot_bar(FILE *file, uint64_t count, uint64_t top, int x, int end, unsigned rung) {
+  enum { DIGIT_WIDTH = 6 };
   int y = height_of(count, top) < FLOOR ? height_of(count, top) : FLOOR - 1;
+  Numeral label = numeral(count);
   (void)fprintf(file,
-                "<rect class=\"bar\" x=\"%d\" y=\"%d\" width=\"%d\" height=\"%d\"><title>%" PRIu64
-                " of up to %s</title></rect><text class=\"count\" x=\"%d\" y=\"%d\">%" PRIu64
-                "</text>\n",
-                x + 1, y, end - x - 1, FLOOR - y, count, numeral_time(rung_ns(rung)).text,
-                (x + end) / 2, y - 3, count);
+                "<rect class=\"bar\" x=\"%d\" y=\"%d\" width=\"%d\" height=\"%d\"><title>%s of up "
+                "to %s</title></rect>\n",
+                x + 1, y, end - x - 1, FLOOR - y, label.text, numeral_time(rung_ns(rung)).text);
+  if ((int)strlen(label.text) * DIGIT_WIDTH < end - x)
+    (void)fprintf(file, "<text class=\"count\" x=\"%d\" y=\"%d\">%s</text>\n", (x + end) / 2, y - 3,
+                  label.text);
 }
 
 void write_pause_chart(FILE *file, const Recording *recording) {
@@ -111,7 +123,8 @@ void write_pause_chart(FILE *file, const Recording *recording) {
     if (counts[rung] && rung <= first) first = rung - 1;
     if (counts[rung] && rung > last) last = rung;
   }
-  uint64_t top = open_chart(file, "Pauses", NARROW_PLOT, most, most > 40 ? 25 : 1, numeral);
+  uint64_t top =
+      open_chart(file, "Pauses", NARROW_PLOT, most, round_step(most, GRID_LINES), numeral);
   for (unsigned rung = first + 1; rung <= last; rung++)
     if (counts[rung])
       plot_bar(file, counts[rung], top, LEFT + along(rung - 1 - first, last - first, NARROW_PLOT),

@@ -96,7 +96,7 @@ void write_maps(FILE *file, const Films *films) {
   }
   (void)fputs("<ul>\n", file);
   for (unsigned shade = 0; shade < SHADE_COUNT; shade++)
-    (void)fprintf(file, "<li><i class=\"%s\"></i><b>%s</b> %s</li>\n", shade_name(shade),
+    (void)fprintf(file, "<li><i class=\"%s\"></i><b>%s</b>: %s</li>\n", shade_name(shade),
                   shade_name(shade), shades[shade].meaning);
   (void)fputs("</ul>\n", file);
   for (size_t genre = 0; genre < GENRE_COUNT; genre++) {
