@@ -33,6 +33,9 @@ static _Atomic uint64_t files_holder;
 static Files *all_files;
 static Claim *claims;
 
+/* The newest arena, for weir.gdb. Relaxed: only a debugger follows it. */
+static weir_arena *_Atomic arena_for_debuggers;
+
 static void files_lock(void) {
   enum { NAP_NS = 1000000 };
   uint64_t process = arch_process_number();
@@ -166,9 +169,7 @@ static weir_result prepare(Files *files, const char *const names[FILE_KINDS]) {
   return WEIR_OK;
 }
 
-weir_result files_open(weir_arena *arena) {
-  static _Atomic unsigned arenas;
-  arena->number = atomic_fetch_add_explicit(&arenas, 1, memory_order_relaxed) + 1;
+static weir_result start_recording(weir_arena *arena) {
   weir_arena_options *options = &arena->options;
   const char *const names[FILE_KINDS] = {options->trace_file, options->report_file};
   options->trace_file = options->report_file = NULL; /* they need not outlive creation */
@@ -197,7 +198,18 @@ weir_result files_open(weir_arena *arena) {
   return result;
 }
 
+weir_result files_open(weir_arena *arena) {
+  static _Atomic unsigned arenas;
+  arena->number = atomic_fetch_add_explicit(&arenas, 1, memory_order_relaxed) + 1;
+  weir_result result = start_recording(arena);
+  if (result == WEIR_OK) atomic_store_explicit(&arena_for_debuggers, arena, memory_order_relaxed);
+  return result;
+}
+
 void files_close(weir_arena *arena) {
+  weir_arena *expected = arena;
+  atomic_compare_exchange_strong_explicit(&arena_for_debuggers, &expected, NULL,
+                                          memory_order_relaxed, memory_order_relaxed);
   if (!arena->recording) return;
   files_lock();
   Files **link = link_to(arena), *files = *link;

@@ -16,6 +16,7 @@ PACKAGE := $(srcdir)/code/package
 HEADERS := $(call find,code/include/weir/*.h)
 MPS_HEADERS := $(if $(MPS_SOURCES),$(call find,code/mps/include/*.h))
 CONFORMANCE_FILES := $(call find,test/conformance/weir_conformance.[ch])
+GDB_SCRIPT := code/observe/weir.gdb
 CMAKE_FILES := weir-config.cmake weir-config-version.cmake
 SHARED_NAMES := $(foreach name,$(SHARED_LIBRARIES),$(name).$(VERSION) $(name).$(ABI) $(name))
 
@@ -45,6 +46,7 @@ install: all
 	$(call put,644,$(HEADERS:%=$(srcdir)/%),$(includedir)/weir)
 	$(call put,644,$(MPS_HEADERS:%=$(srcdir)/%),$(includedir)/weir-mps)
 	$(call put,644,$(CONFORMANCE_FILES:%=$(srcdir)/%),$(conformancedir))
+	$(call put,644,$(srcdir)/$(GDB_SCRIPT),$(datadir)/weir)
 	$(call put,644,$(STATIC_LIBRARIES),$(libdir))
 	$(call put,755,$(SHARED_LIBRARIES:%=%.$(VERSION)),$(libdir))
 	$(call put,755,$(PROGRAMS),$(bindir))
@@ -59,6 +61,7 @@ uninstall:
 	$(call remove,$(HEADERS),$(includedir)/weir)
 	$(call remove,$(MPS_HEADERS),$(includedir)/weir-mps)
 	$(call remove,$(CONFORMANCE_FILES),$(conformancedir))
+	$(call remove,$(GDB_SCRIPT),$(datadir)/weir)
 	$(call remove,$(STATIC_LIBRARIES) $(SHARED_NAMES),$(libdir))
 	$(call remove,$(PROGRAMS),$(bindir))
 	$(call remove,$(LIBRARIES:%=%.pc),$(pkgconfigdir))

@@ -1,9 +1,10 @@
 /* Why an object is alive, and the census. */
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <ucontext.h>
 
+#include "arch.h"
 #include "support/child.h"
 #include "support/host.h"
 #include "support/suite.h"
@@ -133,6 +134,46 @@ static void the_callers_own_stack_counts_last(void) {
   host_destroy(host);
 }
 
+typedef struct Holder {
+  weir_arena *arena;
+  Object *_Atomic object; /* the thread clears it once its stack has it */
+  pthread_barrier_t steps;
+} Holder;
+
+static void *hold_on_stack(void *data) {
+  Holder *holder = data;
+  weir_thread *thread = NULL;
+  MUST(weir_thread_attach(holder->arena, &(weir_thread_options){.name = "worker"}, &thread));
+  Object *volatile held = atomic_exchange(&holder->object, NULL);
+  pthread_barrier_wait(&holder->steps);
+  pthread_barrier_wait(&holder->steps);
+  (void)held;
+  MUST(weir_thread_detach(thread));
+  return NULL;
+}
+
+static void another_thread_is_named(void) {
+  if (!arch_can_suspend()) {
+    suite_skip("this port has one thread");
+    return;
+  }
+  Host *host = parked_host(NULL);
+  Object *object = host_new(host, POOL_COPY, cell);
+  Holder holder = {.arena = host->arena, .object = object};
+  pthread_t thread;
+  CU_ASSERT_FATAL(pthread_barrier_init(&holder.steps, NULL, 2) == 0 &&
+                  pthread_create(&thread, NULL, hold_on_stack, &holder) == 0);
+  pthread_barrier_wait(&holder.steps);
+  CU_ASSERT_STRING_EQUAL(why(host, object)->first, "the stack of thread \"worker\"");
+  pthread_barrier_wait(&holder.steps);
+  pthread_join(thread, NULL);
+  pthread_barrier_destroy(&holder.steps);
+  host_destroy(host);
+}
+
+#ifdef __GLIBC__
+#include <ucontext.h>
+
 static struct {
   ucontext_t home, away;
   weir_thread *thread;
@@ -173,6 +214,11 @@ static void an_owned_stack_counts_only_through_its_owner(void) {
   free(memory);
   host_destroy(host);
 }
+#else
+static void an_owned_stack_counts_only_through_its_owner(void) {
+  suite_skip("this C library may lack makecontext");
+}
+#endif
 
 static void what_is_no_object_is_refused(void) {
   Host *host = parked_host(NULL);
@@ -276,6 +322,7 @@ static void without_a_visitor_the_answers_are_printed(void) {
 SUITE(TEST(the_path_is_the_shortest_and_names_its_root),
       TEST(weak_references_keep_nothing_and_ephemerons_need_their_keys),
       TEST(pins_the_queue_and_manual_pools_are_named), TEST(the_callers_own_stack_counts_last),
-      TEST(an_owned_stack_counts_only_through_its_owner), TEST(what_is_no_object_is_refused),
+      TEST(another_thread_is_named), TEST(an_owned_stack_counts_only_through_its_owner),
+      TEST(what_is_no_object_is_refused),
       TEST(the_census_counts_what_a_collection_keeps_at_any_moment),
       TEST(without_a_visitor_the_answers_are_printed))

@@ -17,5 +17,6 @@ test/observe/recorded_host$(EXEEXT): obj/test/observe/recorded_host.o obj/suppor
 	$(call step,LD) $(LINK) $(HOST_LIBS)
 
 log/test/observe/documents_test.sh.log: test/observe/recorded_host$(EXEEXT)
+log/test/observe/debuggers_test.sh.log: test/observe/inspect_test$(EXEEXT)
 
 PRODUCTS += test/observe/options_fuzz test/observe/recorded_host$(EXEEXT)
