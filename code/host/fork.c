@@ -19,7 +19,12 @@ void arenas_unlock(void) { lock_release(&arena_list_lock); }
 
 static weir_arena *arena_of(Link *link) { return CONTAINER_OF(link, weir_arena, everywhere); }
 
+/* A callback or a crash handler that forks inside the collector holds its locks already. Its child
+ * has no whole heap, and can only exec or exit. */
+static bool forks_inside_collector(void) { return running_collector != NULL; }
+
 static void before_fork(void) {
+  if (forks_inside_collector()) return;
   arenas_lock();
   attachments_lock();
   FOR_EACH_LINK(link, &arenas) {
@@ -50,11 +55,13 @@ static void finish_fork(void) {
 }
 
 static void after_fork_in_parent(void) {
+  if (forks_inside_collector()) return;
   release_arenas();
   finish_fork();
 }
 
 static void after_fork_in_child(void) {
+  if (forks_inside_collector()) return;
   FOR_EACH_LINK(link, &arenas) {
     weir_arena *arena = arena_of(link);
     atomic_store_explicit(&arena->heap_lock.waiters, 0, memory_order_relaxed);
@@ -66,8 +73,14 @@ static void after_fork_in_child(void) {
   finish_fork();
 }
 
-weir_result arenas_add(weir_arena *arena) {
+/* The earliest handlers run closest to the fork. So the host's run with none of our locks held, and
+ * may use the heap, or wait for a thread that does. */
+ARCH_AT_START static void hook(void) {
   hooked = hooked || arch_on_fork(before_fork, after_fork_in_parent, after_fork_in_child);
+}
+
+weir_result arenas_add(weir_arena *arena) {
+  hook();
   if (!hooked) return weir_fail(WEIR_NO_MEMORY, "weir_arena_create: no fork handlers could be set");
   list_append(&arenas, &arena->everywhere);
   return WEIR_OK;
