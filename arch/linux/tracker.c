@@ -99,7 +99,8 @@ static bool tracker_start(ArchTracker *tracker, void *base, size_t size) {
   const int flags = O_CLOEXEC | O_NONBLOCK | TRACKER_USER_MODE_ONLY;
   return tracker_adopt(tracker, TRACKER_FAULTS, (int)syscall(SYS_userfaultfd, flags)) &&
          tracker_control(tracker, TRACKER_FAULTS, TRACKER_API, &api) == 0 &&
-         tracker_adopt(tracker, TRACKER_PAGEMAP, open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC)) &&
+         tracker_adopt(tracker, TRACKER_PAGEMAP,
+                       open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC)) &&
          tracker_control(tracker, TRACKER_FAULTS, TRACKER_REGISTER, &range) == 0 &&
          arch_tracker_read(tracker, base, arch_page_size(), tracker_ignore, NULL);
 }

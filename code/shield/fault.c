@@ -8,7 +8,8 @@ enum { MAX_ARENAS = 4096 };
 
 /* The handler reads this table without a lock, and looks into an arena only if the address is its
  * own. `size` is released last and withdrawn first. An entry may be withdrawn and used again while
- * the handler reads it, which `withdrawals` reveals: it rises before `base` or `arena` is released. */
+ * the handler reads it, which `withdrawals` reveals: it rises before `base` or `arena` is released.
+ */
 typedef struct Registration {
   _Atomic uint32_t withdrawals;
   _Atomic uintptr_t base, size;
@@ -81,7 +82,8 @@ static weir_arena *arena_holding(const void *address) {
     uintptr_t base = atomic_load_explicit(&entry->base, memory_order_acquire);
     if ((uintptr_t)address - base >= size) continue;
     weir_arena *arena = atomic_load_explicit(&entry->arena, memory_order_acquire);
-    if (atomic_load_explicit(&entry->withdrawals, memory_order_relaxed) == withdrawals) return arena;
+    if (atomic_load_explicit(&entry->withdrawals, memory_order_relaxed) == withdrawals)
+      return arena;
   }
   return NULL;
 }
