@@ -1,0 +1,247 @@
+/* The host's signal handlers read the heap, and its threads are suspended. */
+#include <errno.h>
+#include <poll.h>
+#include <spawn.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "process/scenario.h"
+
+enum { STARTED = 1, FINISH };
+
+static Stage stage;
+static atomic_uint handled;
+
+/* Handlers */
+
+SCENARIO(a_profiler_reads_the_heap_at_any_instruction, .needs = NEEDS_REAL_SIGNALS) {
+  OPEN();
+  profiler_start();
+  runtime_work(profiler_has_enough);
+  profiler_stop();
+  runtime_close();
+}
+
+SCENARIO(a_profiler_reads_the_heap_on_every_thread, .needs = NEEDS_THREADS | NEEDS_REAL_SIGNALS) {
+  OPEN();
+  crew_start();
+  profiler_start();
+  runtime_work(profiler_has_enough);
+  profiler_stop();
+  crew_stop();
+  runtime_close();
+}
+
+static _Thread_local volatile sig_atomic_t is_main, scanning, touching;
+
+static void touch_unless_scanning(int signal, siginfo_t *info, void *context) {
+  (void)signal, (void)info, (void)context;
+  REQUIRE(!scanning);
+  touching = true;
+  runtime_touch(200);
+  touching = false;
+  atomic_fetch_add(&handled, 1);
+}
+
+static void raise_while_scanning(void) {
+  if (!is_main || touching) return;
+  scanning = true;
+  REQUIRE(raise(SIGUSR1) == 0);
+  scanning = false;
+}
+
+static bool some_were_handled(void) { return atomic_load(&handled) >= 3; }
+
+/* Scanners run in allocation, in collection calls and in the fault handler. */
+SCENARIO(a_signal_inside_the_collector_waits_for_a_whole_heap,
+         .needs = NEEDS_PROTECTION | NEEDS_REAL_SIGNALS) {
+  is_main = true;
+  runtime.on_scan = raise_while_scanning;
+  handle(SIGUSR1, touch_unless_scanning, 0);
+  OPEN();
+  runtime_work(some_were_handled);
+  runtime_close();
+}
+
+static void reap_and_touch(int signal, siginfo_t *info, void *context) {
+  (void)signal, (void)info, (void)context;
+  const int error = errno;
+  while (waitpid(-1, NULL, WNOHANG) > 0) atomic_fetch_add(&handled, 1);
+  runtime_touch(200);
+  errno = error;
+}
+
+static bool spawn_until_some_were_handled(void) {
+  static unsigned spawned;
+  pid_t child = 0;
+  if (spawned++ < 3)
+    REQUIRE(posix_spawnp(&child, "true", NULL, NULL, (char *[]){(char *)"true", NULL}, environ) ==
+            0);
+  return some_were_handled();
+}
+
+/* The kernel picks the thread, and must never pick one of the collector's. */
+SCENARIO(the_handler_for_a_childs_exit_reads_the_heap,
+         .needs = NEEDS_THREADS | NEEDS_REAL_SIGNALS | NEEDS_REAL_KERNEL) {
+  OPEN();
+  crew_start();
+  handle(SIGCHLD, reap_and_touch, SA_RESTART);
+  runtime_work(spawn_until_some_were_handled);
+  crew_stop();
+  runtime_close();
+}
+
+/* Suspension. Each guest holds a cell on its stack alone. */
+
+static int ends[2];
+static void (*guest_waits)(Actor *actor);
+
+static void *run_guest(void *data) {
+  Actor actor;
+  actor_attach(&actor, 1, __builtin_frame_address(0));
+  const Cell *volatile held = actor_make(&actor, KIND_MOVING, 1, 77);
+  guest_waits(&actor);
+  REQUIRE(held->kind == CELL_LIVE && held->value == 77);
+  runtime.interface->detach(&actor);
+  return data;
+}
+
+static void work_beside(void (*waits)(Actor *actor), void (*meanwhile)(pthread_t guest)) {
+  REQUIRE(pipe(ends) == 0);
+  guest_waits = waits;
+  const pthread_t guest = start_thread(run_guest, NULL);
+  await_stage(&stage, STARTED);
+  if (meanwhile) meanwhile(guest);
+  runtime_work(NULL);
+  advance(&stage, FINISH);
+  REQUIRE(write(ends[1], "x", 1) == 1 && pthread_join(guest, NULL) == 0);
+}
+
+static void wait_in_read(Actor *actor) {
+  (void)actor;
+  char byte = 0;
+  advance(&stage, STARTED);
+  REQUIRE(read(ends[0], &byte, 1) == 1 && byte == 'x');
+}
+
+SCENARIO(a_system_call_restarts_after_suspension, .needs = NEEDS_THREADS | NEEDS_REAL_SIGNALS) {
+  OPEN();
+  work_beside(wait_in_read, NULL);
+  runtime_close();
+}
+
+static void watch_errno(Actor *actor) {
+  (void)actor;
+  volatile int *const error = &errno;
+  advance(&stage, STARTED);
+  *error = EDOM;
+  while (atomic_load(&stage) != FINISH) {
+    runtime_touch(200);
+    REQUIRE(*error == EDOM);
+  }
+}
+
+SCENARIO(suspension_and_barrier_hits_keep_errno, .needs = NEEDS_THREADS) {
+  OPEN();
+  work_beside(watch_errno, NULL);
+  runtime_close();
+}
+
+/* No flag makes poll restart. */
+static void wait_in_poll(void *data) {
+  (void)data;
+  advance(&stage, STARTED);
+  REQUIRE(poll(&(struct pollfd){.fd = ends[0], .events = POLLIN}, 1, -1) == 1);
+}
+
+static void poll_while_blocking(Actor *actor) {
+  REQUIRE(weir_blocking(actor->thread, wait_in_poll, NULL) == WEIR_OK);
+}
+
+SCENARIO(a_blocking_region_gets_no_signal, .needs = NEEDS_THREADS | NEEDS_NATIVE) {
+  OPEN();
+  work_beside(poll_while_blocking, NULL);
+  runtime_close();
+}
+
+static void poll_with_signals_held(void *data) {
+  sigset_t *held = data;
+  sigemptyset(held);
+  sigaddset(held, SIGUSR1);
+  pthread_sigmask(SIG_BLOCK, held, NULL);
+  wait_in_poll(NULL);
+}
+
+static void block_and_then_handle(Actor *actor) {
+  sigset_t held;
+  REQUIRE(weir_blocking(actor->thread, poll_with_signals_held, &held) == WEIR_OK);
+  REQUIRE(atomic_load(&handled) == 0);
+  pthread_sigmask(SIG_UNBLOCK, &held, NULL);
+  REQUIRE(atomic_load(&handled) == 1);
+}
+
+static void send_user_signal(pthread_t guest) { REQUIRE(pthread_kill(guest, SIGUSR1) == 0); }
+
+SCENARIO(a_handler_that_waits_for_a_blocking_region_to_end_reads_the_heap,
+         .needs = NEEDS_THREADS | NEEDS_NATIVE | NEEDS_REAL_SIGNALS) {
+  handle(SIGUSR1, touch_unless_scanning, 0);
+  OPEN();
+  work_beside(block_and_then_handle, send_user_signal);
+  runtime_close();
+}
+
+static void count_signal(int signal, siginfo_t *info, void *context) {
+  (void)signal, (void)info, (void)context;
+  atomic_fetch_add(&handled, 1);
+}
+
+static void choose_signal(int signal) {
+  char options[256];
+  (void)snprintf(options, sizeof options, "%s,signal=%d", getenv("WEIR_OPTIONS"), signal);
+  REQUIRE(setenv("WEIR_OPTIONS", options, 1) == 0);
+}
+
+static Handler *handler_of(int signal) {
+  struct sigaction action;
+  REQUIRE(sigaction(signal, NULL, &action) == 0);
+  return action.sa_sigaction;
+}
+
+SCENARIO(the_suspension_signal_can_be_chosen_and_shared,
+         .needs = NEEDS_THREADS | NEEDS_REAL_SIGNALS) {
+  handle(SIGUSR2, count_signal, SA_RESTART);
+  choose_signal(SIGUSR2);
+  OPEN();
+  REQUIRE(handler_of(SIGUSR2) != count_signal && raise(SIGUSR2) == 0);
+  work_beside(wait_in_read, NULL);
+  runtime_close();
+  REQUIRE(atomic_load(&handled) == 1 && handler_of(SIGUSR2) == count_signal);
+}
+
+static void turn_deaf(Actor *actor) {
+  sigset_t all;
+  sigfillset(&all);
+  pthread_sigmask(SIG_BLOCK, &all, NULL);
+  wait_in_read(actor);
+}
+
+static void hurry(pthread_t guest) {
+  (void)guest;
+  clock_hurry(); /* Weir waits 20 seconds */
+}
+
+SCENARIO(a_thread_that_never_answers_is_named, .needs = NEEDS_THREADS | NEEDS_REAL_SIGNALS,
+         .death = SIGABRT, .says = "\" does not answer the suspension signal") {
+  OPEN();
+  work_beside(turn_deaf, hurry);
+}
+
+SUITE(TEST(a_profiler_reads_the_heap_at_any_instruction),
+      TEST(a_profiler_reads_the_heap_on_every_thread),
+      TEST(a_signal_inside_the_collector_waits_for_a_whole_heap),
+      TEST(the_handler_for_a_childs_exit_reads_the_heap),
+      TEST(a_system_call_restarts_after_suspension), TEST(suspension_and_barrier_hits_keep_errno),
+      TEST(a_blocking_region_gets_no_signal),
+      TEST(a_handler_that_waits_for_a_blocking_region_to_end_reads_the_heap),
+      TEST(the_suspension_signal_can_be_chosen_and_shared),
+      TEST(a_thread_that_never_answers_is_named))
