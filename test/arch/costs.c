@@ -23,7 +23,8 @@ static void measure(const char *name, void (*operation)(void), unsigned batch) {
     times[i] = arch_nanoseconds() - start;
   }
   qsort(times, BATCHES, sizeof *times, by_value);
-  printf("%10.3f us  %s\n", (double)times[BATCHES / 2] / batch / 1000, name);
+  const uint64_t median = times[BATCHES / 2];
+  printf("%10.3f us  %s\n", (double)median / batch / 1000, name);
 }
 
 static void sweep(void) {
