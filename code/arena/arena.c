@@ -6,10 +6,12 @@
 #include "host/fork.h"
 #include "host/point.h"
 #include "host/stack.h"
+#include "host/writer.h"
 #include "observe/environment.h"
 #include "observe/files.h"
 #include "shield/shield.h"
 #include "trace/schedule.h"
+#include "trace/skipped.h"
 #include "trace/team.h"
 
 #define DEFAULT_PAUSE 0.002
@@ -66,7 +68,7 @@ static weir_result check_options(const weir_arena_options *options) {
                      options->background_threads, MOST_THREADS);
   if ((unsigned)options->flip > WEIR_FLIP_EARLY)
     return weir_fail(WEIR_BAD_ARGUMENT, "flip is %d, which is no weir_flip", (int)options->flip);
-  if ((unsigned)options->barrier > WEIR_BARRIER_NONE)
+  if ((unsigned)options->barrier > WEIR_BARRIER_SOFTWARE)
     return weir_fail(WEIR_BAD_ARGUMENT, "barrier is %d, which is no weir_barrier",
                      (int)options->barrier);
   if (options->suspend_signal < 0)
@@ -111,6 +113,8 @@ static weir_result set_up(weir_arena *arena) {
   list_init(&arena->points);
   list_init(&arena->roots);
   list_init(&arena->barriers);
+  list_init(&arena->writers);
+  if (options->rule) arena->rule = *options->rule;
   stacks_init(&arena->stacks);
   list_init(&arena->threads);
   arena->spare_share = -1;
@@ -126,12 +130,15 @@ static weir_result set_up(weir_arena *arena) {
              arena->team.wanted > 0, arena->created_ns);
   result = shield_create(arena);
   if (result != WEIR_OK) return result;
+  if (rule_is(arena, WEIR_RULE_QUAD) || options->no_generations)
+    pacer_fix_generations(&arena->pacer, rule_is(arena, WEIR_RULE_QUAD));
   result = files_open(arena);
   if (result != WEIR_OK) shield_destroy(arena);
   return result;
 }
 
 static void free_arena(weir_arena *arena) {
+  skipped_forget(arena);
   space_destroy(&arena->space);
   tracer_destroy(arena->tracer);
   records_free(&arena->records);
@@ -146,6 +153,7 @@ weir_result weir_arena_create_sized(const weir_arena_options *given, size_t size
   weir_result result = read_options("weir_arena_options", given, size, &options, sizeof options);
   if (result == WEIR_OK) result = check_options(&options);
   if (result == WEIR_OK) result = environment_apply(&options, &overrides);
+  if (result == WEIR_OK) result = rule_check(&options);
   if (result != WEIR_OK) return result;
   weir_arena *arena = calloc(1, sizeof *arena);
   if (!arena) return weir_fail(WEIR_NO_MEMORY, "weir_arena_create: out of memory");

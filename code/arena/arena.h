@@ -16,6 +16,7 @@
 #include "arena/set.h"
 #include "host/records.h"
 #include "trace/pacer.h"
+#include "weir/barrier.h"
 
 typedef struct Recording Recording;
 typedef struct Worker Worker;
@@ -32,9 +33,11 @@ typedef struct Collection {
   const char *cause;
   bool moving;      /* it evacuates segments */
   bool hidden_done; /* background threads have scanned all that they can reach */
+  bool grey_nursery; /* a thread that was not yet scanned may have initialised young objects */
+  bool weak_roots;   /* the snapshot found weak references in the roots */
   _Atomic bool has_ephemerons;
   uint32_t serial;     /* counts collections */
-  unsigned rounds;     /* of cleaning written segments before a late flip */
+  unsigned rounds;     /* of cleaning written segments before a late flip, or tries at ending */
   unsigned quick_hits; /* read hits in a row that came at once */
   size_t written_at_round, marked_at_round;
   bool missed_much; /* the latest collection's first pass over the heap did */
@@ -59,6 +62,7 @@ typedef struct Shield {
   uint64_t changes;  /* counts changes of protection */
   size_t hits;       /* write hits since the last young collection */
   size_t early_hits; /* those in the first third of the nursery */
+  size_t logged;     /* stores to the objects that are remembered singly */
   uint64_t retry_at; /* after a failure, nothing is watched until this many bytes are allocated */
 } Shield;
 
@@ -81,6 +85,12 @@ typedef struct Stacks {
   _Atomic(weir_stack *) to_list; /* pushed without a lock, on their way to `ran` */
   size_t pending;
   weir_stack *ready; /* no longer pending, and about to be scanned */
+
+  /* See trace/snapshot.h. */
+  _Atomic Time snapshot;
+  Link *cursor;   /* the next in `all` to visit; under the host lock */
+  bool unvisited; /* the cursor may not be at the end */
+  bool fruitful;  /* this pass has scanned a stack */
 } Stacks;
 
 /* Longer times are cut to this, so that nanoseconds cannot overflow. */
@@ -96,6 +106,7 @@ enum { SABOTAGE_READ_BARRIER = 1, SABOTAGE_WRITE_BARRIER = 2, SABOTAGE_NAILING =
 struct weir_arena {
   Space space;
   weir_arena_options options; /* changed with both locks held */
+  weir_rule rule;
   unsigned sabotage;
   uint64_t created_ns;
   Link everywhere;      /* among the process's arenas */
@@ -126,6 +137,8 @@ struct weir_arena {
   Collection old;
   Shield shield;
   Link barriers; /* over roots */
+  Link writers;
+  ArchRange heap_copy; /* see trace/skipped.h */
   Pacer pacer;
   size_t used;          /* the sum of the collected segments' */
   size_t young_claimed; /* free bytes given to allocation points since the last young collection */
@@ -162,6 +175,11 @@ weir_result arena_enter(weir_arena *arena, const char *call);
 void arena_leave(weir_arena *arena);
 
 void clock_advance(weir_arena *arena, Time now);
+
+static inline bool uses_protection(const weir_arena *arena) {
+  return arena->shield.barrier != WEIR_BARRIER_NONE &&
+         arena->shield.barrier != WEIR_BARRIER_SOFTWARE;
+}
 
 static inline bool is_flipped(const weir_arena *arena) { return arena->old.phase == PHASE_FLIPPED; }
 

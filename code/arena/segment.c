@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "arena/pool.h"
+#include "shield/remember.h"
 
 void bad_skip(const weir_pool *pool, const void *object, size_t size) {
   fatal(pool->arena, "format: skip of pool \"%s\" %s at object %p: it gives a size of %td",
@@ -57,6 +58,7 @@ void segments_free(weir_arena *arena, Segment *lead) {
   link_remove(&lead->shelf);
   for (Segment *segment = lead; segment < lead + count; segment++) {
     segment_set_used(arena, segment, 0);
+    remembered_forget(arena, segment);
     if (set_remove(space, SET_RESCAN, segment))
       atomic_fetch_sub_explicit(&arena->old.rescans, 1, memory_order_release);
     for (SetName set = 0; set < SET_STALE; set++) set_remove(space, set, segment);

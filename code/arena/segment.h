@@ -38,6 +38,7 @@ struct Segment {
   Link shelf;
   uint32_t used;         /* bytes in old objects */
   uint16_t holes;        /* runs of free cells, at the latest sweep */
+  uint16_t writes;       /* logged since it was last scanned: see shield/remember.h */
   uint8_t heat;          /* how often it is written: see shield/watch.c */
   bool recorded;         /* tables may have its objects as keys; guarded as host/records.h says */
   bool held;             /* by a cursor */
@@ -76,6 +77,7 @@ static inline Protection protection_of(const Segment *segment) {
 typedef enum SetName {
   SET_YOUNG,      /* leads that hold young objects, or that an allocation point holds */
   SET_WRITTEN,    /* units with oldtime >= now, but for fresh nursery: the remembered set */
+  SET_LOGGED,     /* segments with objects that are remembered singly */
   SET_GREY,       /* segments with objects on their nailboards */
   SET_RESCAN,     /* units whose marked objects must all be scanned again */
   SET_WEAK,       /* units with weak references that the old collection has not settled */
@@ -85,7 +87,7 @@ typedef enum SetName {
   SET_YOUNG_WEAK, /* units with weak references that the young collection has not settled */
   SET_OVERFLOW,   /* units with survivors that did not fit the young collection's stack */
   SET_STALE,      /* segments whose protection may differ from what they need */
-  SET_TRACKED,    /* segments under the write tracker */
+  SET_TRACKED,    /* segments under the write tracker, or watched by a software barrier */
   SET_COUNT
 } SetName;
 

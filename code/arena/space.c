@@ -15,11 +15,11 @@
 
 /* Tables */
 
-enum { TABLE_SEGMENTS, TABLE_NARROW, TABLE_WIDE, TABLE_NAILBOARD, TABLE_TARGETS, TABLE_COUNT };
+enum { TABLE_SEGMENTS, TABLE_NARROW, TABLE_WIDE, TABLE_NAILBOARD, TABLE_TARGETS, TABLE_REMEMBERED, TABLE_COUNT };
 
 static const size_t table_entry_size[TABLE_COUNT] = {
     sizeof(Segment), NARROW_WORDS * sizeof(ArchBitPair), NARROW_WORDS / 2 * sizeof(ArchBitPair),
-    NARROW_WORDS * sizeof(SetWord), sizeof(Zones)};
+    NARROW_WORDS * sizeof(SetWord), sizeof(Zones), NARROW_WORDS * sizeof(uint64_t)};
 
 static size_t round_up(size_t size, size_t alignment) {
   return (size + alignment - 1) & ~(alignment - 1);
@@ -29,7 +29,7 @@ static size_t whole_pages(size_t size) { return round_up(size, arch_page_size())
 static size_t set_bytes(size_t capacity) { return round_up(capacity, 512) / 8; }
 
 static size_t fixed_table_bytes(size_t capacity) {
-  return whole_pages(SET_COUNT * set_bytes(capacity) + round_up(capacity, 64) +
+  return whole_pages(SET_COUNT * set_bytes(capacity) + 2 * round_up(capacity, 64) +
                      (capacity / GROUP_SEGMENTS + 1) * sizeof(Group));
 }
 
@@ -54,7 +54,7 @@ size_t space_table_bytes(const Space *space) {
   size_t entry = table_entry_size[TABLE_SEGMENTS] + table_entry_size[TABLE_NARROW] +
                  table_entry_size[TABLE_NAILBOARD] + table_entry_size[TABLE_TARGETS];
   if (space->from_system) return space_frontier(space) * entry;
-  return space->fixed_bytes + space->extent * (entry + table_entry_size[TABLE_WIDE]);
+  return space->fixed_bytes + space->extent * (entry + table_entry_size[TABLE_WIDE] + table_entry_size[TABLE_REMEMBERED]);
 }
 
 /* Pages */
@@ -124,13 +124,15 @@ static void lay_out(Space *space, size_t alignment) {
   for (size_t set = 0; set < SET_COUNT; set++, next += set_bytes(space->capacity))
     space->sets[set] = (SetWord *)(void *)next;
   space->filter = (uint8_t *)next;
-  space->groups = (Group *)(void *)(next + round_up(space->capacity, 64));
+  space->watched = space->filter + round_up(space->capacity, 64);
+  space->groups = (Group *)(void *)(space->watched + round_up(space->capacity, 64));
   space->fixed_bytes = fixed_table_bytes(space->capacity);
   space->segments = (Segment *)(void *)(space->reservation.base + space->fixed_bytes);
   space->cells[0] = (ArchBitPair *)(void *)table_base(space, TABLE_NARROW);
   space->cells[1] = (ArchBitPair *)(void *)table_base(space, TABLE_WIDE);
   space->nailboard = (SetWord *)(void *)table_base(space, TABLE_NAILBOARD);
   space->targets = (Zones *)(void *)table_base(space, TABLE_TARGETS);
+  space->remembered = (uint64_t *)(void *)table_base(space, TABLE_REMEMBERED);
   space->base = (char *)round_up((uintptr_t)table_base(space, TABLE_COUNT), alignment);
 }
 

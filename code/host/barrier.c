@@ -59,7 +59,7 @@ static bool is_all_written(const Barrier *barrier) {
 }
 
 Barrier *barrier_create(weir_arena *arena, char *base, size_t size) {
-  if (arena->shield.barrier == WEIR_BARRIER_NONE || size == 0) return NULL;
+  if (!uses_protection(arena) || size == 0) return NULL;
   size_t part_size = arch_page_size();
   while (part_size < SMALLEST_PART || size / part_size >= MOST_PARTS) part_size *= 2;
   size_t parts = (size + part_size - 1) / part_size;

@@ -102,5 +102,5 @@ void weir_postmortem(weir_arena *arena) {
   if (!arena) return;
   arena->parked = UINT32_MAX / 2;
   atomic_store_explicit(&arena->team.gate, GATE_CLOSED, memory_order_seq_cst);
-  if (arena->shield.barrier != WEIR_BARRIER_NONE) shield_drop(arena);
+  if (uses_protection(arena)) shield_drop(arena);
 }

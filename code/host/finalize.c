@@ -2,7 +2,8 @@
 #include <stdlib.h>
 
 #include "host/records.h"
-#include "trace/tracer.h"
+#include "host/writer.h"
+#include "trace/schedule.h"
 
 /* The queue */
 
@@ -147,6 +148,7 @@ weir_result weir_finalize_all(weir_arena *arena) {
   Records *records = &arena->records;
   const Table *table = &records->tables[RECORD_FINALIZERS];
   lock_acquire(&arena->host_lock);
+  if (takes_snapshot(arena)) collector_finish(arena);
   records_lock(arena);
   records_finish_flipped_trace(arena); /* a black root must not gain white objects */
   records->queue.may_be_young |= table->count > table->old_count;

@@ -1,8 +1,10 @@
 /* Pins and access scopes. Both are ambiguous roots, so their objects stay alive and in place. */
 #include "host/records.h"
+#include "host/writer.h"
 #include "shield/shield.h"
+#include "trace/mark.h"
 #include "trace/pause.h"
-#include "trace/tracer.h"
+#include "trace/snapshot.h"
 
 void pins_scan(Tracer *tracer) {
   tracer->unit = NULL;
@@ -42,6 +44,18 @@ static bool needs_counting(const weir_arena *arena, const void *object) {
   return segment_at(&arena->space, object)->pool->class.collected;
 }
 
+/* The roots have been scanned, and this thread perhaps not. */
+static void shade(weir_arena *arena, void *object) {
+  if (snapshot_time(arena) == DAWN) return;
+  Tracer *tracer = arena->tracer;
+  heap_lock(arena);
+  mark_begin(tracer, REACH_BESIDE);
+  tracer->shared = true;
+  (void)weir_fix_reference(&tracer->scan, object);
+  mark_end(tracer);
+  heap_unlock(arena);
+}
+
 static weir_result hold(weir_arena *arena, void *object, RecordKind kind, const char *call) {
   weir_result result = object_check(arena, object, call);
   if (result != WEIR_OK || !needs_counting(arena, object)) return result;
@@ -52,6 +66,7 @@ static weir_result hold(weir_arena *arena, void *object, RecordKind kind, const 
                  is_guarded(arena, object);
     if (opens) records_finish_flipped_trace(arena);
     records_unlock(arena);
+    if (rule_is(arena, WEIR_RULE_GO)) shade(arena, object);
     if (opens) {
       heap_lock(arena);
       scope_open(arena, object);

@@ -266,6 +266,7 @@ static void commit_huge(weir_arena *arena, Point *point) {
   size_t size = lead->huge_size < SEGMENT_SIZE ? lead->huge_size : SEGMENT_SIZE;
   cells_set(cells.pairs, 0, size >> cells.shift, PLANE_MARK_SHARED);
   set_add(&arena->space, SET_YOUNG, lead);
+  arena->old.grey_nursery |= point->huge_scanned; /* it was filled over several pauses */
   count_claim(lead->pool, block_length(lead) * SEGMENT_SIZE);
   point->allocated += lead->huge_size;
   count_allocation(arena, point);

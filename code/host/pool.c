@@ -5,6 +5,7 @@
 
 #include "host/point.h"
 #include "host/stack.h"
+#include "host/writer.h"
 #include "trace/schedule.h"
 #include "trace/team.h"
 
@@ -192,6 +193,7 @@ weir_result weir_pool_destroy(weir_pool *pool) {
   if (pool->class.destroy) pool->class.destroy(pool);
   heap_lock(arena);
   team_park(arena);
+  writers_drain(arena);
   records_forget_pool(arena, pool);
   stacks_forget_pool(arena, pool);
   free_segments(pool);

@@ -7,6 +7,8 @@
 #include "host/barrier.h"
 #include "host/point.h"
 #include "host/stack.h"
+#include "host/writer.h"
+#include "trace/snapshot.h"
 
 struct weir_root {
   weir_arena *arena;
@@ -37,11 +39,9 @@ static ARCH_UNSANITIZED void scan_ambiguous(Tracer *tracer, const Words *words,
   }
 }
 
-void scan_words(Tracer *tracer, const Words *words, char *base, char *limit) {
+void fix_words(Tracer *tracer, const Words *words, char *base, char *limit) {
   uintptr_t *first = (uintptr_t *)(((uintptr_t)base + sizeof *first - 1) & ~(sizeof *first - 1));
   uintptr_t *end = (uintptr_t *)((uintptr_t)limit & ~(sizeof *first - 1));
-  if (tracer->kind != TRACE_INSPECT)
-    tracer->arena->statistics.root_bytes_scanned += (size_t)(limit - base);
   tracer->unit = NULL;
   tracer->scan.data = words->data;
   if (words->scan)
@@ -52,12 +52,22 @@ void scan_words(Tracer *tracer, const Words *words, char *base, char *limit) {
     for (; first < end; first++) weir_fix_tagged(&tracer->scan, first, words->tag_mask, words->tag);
 }
 
+void scan_words(Tracer *tracer, const Words *words, char *base, char *limit) {
+  if (tracer->kind != TRACE_INSPECT)
+    tracer->arena->statistics.root_bytes_scanned += (size_t)(limit - base);
+  fix_words(tracer, words, base, limit);
+}
+
 void roots_scan(Tracer *tracer, RootPass pass) {
   weir_arena *arena = tracer->arena;
   bool ambiguous = pass == ROOTS_AMBIGUOUS;
   if (ambiguous) {
-    threads_scan(tracer);
-    stacks_scan(tracer);
+    if (tracer->kind == TRACE_OLD && arena->old.phase == PHASE_MARKING && takes_snapshot(arena)) {
+      snapshot_start(tracer);
+    } else {
+      threads_scan(tracer);
+      stacks_scan(tracer);
+    }
     tracer->root_name = (RootName){.kind = "an object that is being allocated"};
     points_scan(tracer);
     tracer->root_name = (RootName){.kind = "a pin or an access scope"};
@@ -89,6 +99,7 @@ void roots_scan(Tracer *tracer, RootPass pass) {
 void roots_age(weir_arena *arena) {
   records_age(arena);
   stacks_age(arena);
+  snapshot_age(arena);
 }
 
 static weir_result check_area(const weir_arena *arena, const char *call, const Words *words,

@@ -13,6 +13,9 @@ typedef struct Words {
 } Words;
 
 weir_result words_check(const Words *words, const char *call);
+void fix_words(Tracer *tracer, const Words *words, char *base, char *limit);
+
+/* The same, counted as roots. */
 void scan_words(Tracer *tracer, const Words *words, char *base, char *limit);
 
 typedef enum RootPass { ROOTS_AMBIGUOUS, ROOTS_EXACT } RootPass;

@@ -8,6 +8,7 @@
 void stacks_init(Stacks *stacks) {
   list_init(&stacks->all);
   list_init(&stacks->ran);
+  stacks->cursor = &stacks->all;
 }
 
 weir_stack *stack_holding(const weir_arena *arena, const char *address) {
@@ -18,7 +19,7 @@ weir_stack *stack_holding(const weir_arena *arena, const char *address) {
   return NULL;
 }
 
-static void set_state(weir_stack *stack, StackState state) {
+void stack_set_state(weir_stack *stack, StackState state) {
   stack->arena->stacks.pending += state == STACK_PENDING;
   stack->arena->stacks.pending -= stack_state(stack) == STACK_PENDING;
   atomic_store_explicit(&stack->state, state, memory_order_relaxed);
@@ -41,8 +42,7 @@ static void keep_owner(Tracer *tracer, const weir_stack *stack) {
   if (tracer->kind != TRACE_INSPECT) weir_fix_ambiguous(&tracer->scan, stack->owner);
 }
 
-/* Returns whether it is idle. */
-static bool scan_idle(Tracer *tracer, const weir_stack *stack) {
+bool stack_scan_idle(Tracer *tracer, const weir_stack *stack) {
   keep_owner(tracer, stack);
   char *top = atomic_load_explicit(&stack->top, memory_order_relaxed);
   if (!top) return false;
@@ -64,10 +64,10 @@ void stack_scan_running(Tracer *tracer, weir_stack *stack) {
 
 /* Its ambiguous references may yet be traced, when it is too late to keep objects in place. */
 static void defer(Tracer *tracer, weir_stack *stack) {
-  set_state(stack, STACK_PENDING);
+  stack_set_state(stack, STACK_PENDING);
   if (!tracer->arena->old.moving) return;
   tracer->anchoring = true;
-  scan_idle(tracer, stack);
+  stack_scan_idle(tracer, stack);
   tracer->anchoring = false;
 }
 
@@ -76,7 +76,7 @@ static void shade(Tracer *tracer, weir_stack *stack) {
   uint32_t serial = arena->old.serial;
   if (stack->shaded_in == serial && !has_run(stack)) return;
   if (!stack->owner || stack->running_in == serial || !tracer_is_white(tracer, stack->owner)) {
-    if (scan_idle(tracer, stack)) stack->shaded_in = serial;
+    if (stack_scan_idle(tracer, stack)) stack->shaded_in = serial;
   } else if (is_flipped(arena)) {
     defer(tracer, stack);
   }
@@ -89,7 +89,7 @@ void stacks_scan(Tracer *tracer) {
     list_those_that_ran(stacks);
     FOR_EACH_LINK(link, &stacks->ran) {
       const weir_stack *stack = CONTAINER_OF(link, weir_stack, ran);
-      if (stack_state(stack) == STACK_LIVE) scan_idle(tracer, stack);
+      if (stack_state(stack) != STACK_ORPHANED) stack_scan_idle(tracer, stack);
     }
     return;
   }
@@ -99,7 +99,7 @@ void stacks_scan(Tracer *tracer) {
     if (tracer->kind == TRACE_OLD)
       shade(tracer, stack);
     else
-      scan_idle(tracer, stack);
+      stack_scan_idle(tracer, stack);
   }
 }
 
@@ -132,7 +132,7 @@ void stacks_await_owners(Tracer *tracer) {
 
 void stack_make_ready(weir_stack *stack) {
   if (stack_state(stack) != STACK_PENDING) return;
-  set_state(stack, STACK_LIVE);
+  stack_set_state(stack, STACK_LIVE);
   stack->next_ready = stack->arena->stacks.ready;
   stack->arena->stacks.ready = stack;
 }
@@ -141,7 +141,7 @@ bool stacks_scan_ready(Tracer *tracer) {
   Stacks *stacks = &tracer->arena->stacks;
   if (!stacks->ready) return false;
   tracer->nailing = true;
-  for (; stacks->ready; stacks->ready = stacks->ready->next_ready) scan_idle(tracer, stacks->ready);
+  for (; stacks->ready; stacks->ready = stacks->ready->next_ready) stack_scan_idle(tracer, stacks->ready);
   tracer_resolve_nails(tracer);
   return true;
 }
@@ -150,7 +150,7 @@ void stacks_orphan_pending(weir_arena *arena) {
   for (Link *link = arena->stacks.all.next; arena->stacks.pending > 0; link = link->next) {
     weir_stack *stack = CONTAINER_OF(link, weir_stack, link);
     if (stack_state(stack) != STACK_PENDING) continue;
-    set_state(stack, STACK_ORPHANED);
+    stack_set_state(stack, STACK_ORPHANED);
     stack->owner = NULL;
   }
 }
@@ -158,7 +158,7 @@ void stacks_orphan_pending(weir_arena *arena) {
 void stack_claim(weir_stack *stack) {
   weir_arena *arena = stack->arena;
   heap_lock(arena);
-  if (stack_state(stack) == STACK_PENDING) {
+  if (stack_state(stack) == STACK_PENDING && is_flipped(arena)) {
     uint64_t start = arch_nanoseconds();
     pause_begin(arena);
     mark_begin(arena->tracer, REACH_ALL);
@@ -188,7 +188,7 @@ void stacks_forget_pool(weir_arena *arena, const weir_pool *pool) {
     weir_stack *stack = CONTAINER_OF(link, weir_stack, link);
     if (weir_pool_of(arena, stack->owner) != pool) continue;
     stack->owner = NULL;
-    if (!is_running(stack)) set_state(stack, STACK_ORPHANED);
+    if (!is_running(stack)) stack_set_state(stack, STACK_ORPHANED);
   }
 }
 
@@ -247,7 +247,8 @@ static void withdraw(weir_stack *stack) {
   }
   list_those_that_ran(&arena->stacks);
   records_lock(arena);
-  set_state(stack, STACK_ORPHANED);
+  stack_set_state(stack, STACK_ORPHANED);
+  if (arena->stacks.cursor == &stack->link) arena->stacks.cursor = stack->link.next;
   link_remove(&stack->link);
   link_remove(&stack->ran);
   records_unlock(arena);

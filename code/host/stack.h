@@ -31,6 +31,7 @@ struct weir_stack {
   Link link, ran;
   Time oldtime;
   uint32_t shaded_in, running_in; /* serial numbers of old collections */
+  _Atomic Time scanned_at;        /* see trace/snapshot.h */
   weir_stack *next_ready;
 };
 
@@ -44,6 +45,13 @@ static inline StackState stack_state(const weir_stack *stack) {
 }
 
 void stacks_init(Stacks *stacks);
+void stack_set_state(weir_stack *stack, StackState state);
+
+/* For the thread that has the stack in its hands. Takes no lock. */
+void stack_list_as_run(weir_stack *stack);
+
+/* Returns whether it is idle. */
+bool stack_scan_idle(Tracer *tracer, const weir_stack *stack);
 
 /* Searches all the stacks. Needs the host lock. */
 weir_stack *stack_holding(const weir_arena *arena, const char *address);

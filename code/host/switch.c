@@ -12,6 +12,7 @@
  * again, rightly: it has scanned it, and the thread gains no reference afterwards.
  */
 #include "host/stack.h"
+#include "trace/snapshot.h"
 
 typedef struct Switch {
   weir_thread *thread;
@@ -23,7 +24,7 @@ typedef struct Switch {
 /* Only the order matters in which a suspension signal on this thread sees the steps. */
 static void next_step(void) { atomic_signal_fence(memory_order_seq_cst); }
 
-static void list_as_run(weir_stack *stack) {
+void stack_list_as_run(weir_stack *stack) {
   if (atomic_load_explicit(&stack->has_run, memory_order_relaxed)) return;
   atomic_store_explicit(&stack->has_run, true, memory_order_relaxed);
   _Atomic(weir_stack *) *head = &stack->arena->stacks.to_list;
@@ -37,6 +38,8 @@ static void list_as_run(weir_stack *stack) {
 static void enter(weir_thread *thread, weir_stack *stack) {
   atomic_store_explicit(&thread->stack, stack, memory_order_relaxed);
   next_step();
+  if (thread_is_grey(thread) || (stack && is_grey_since(thread->arena, &stack->scanned_at)))
+    snapshot_claim(thread, stack);
   if (!stack || stack_state(stack) == STACK_LIVE) return;
   stack_claim(stack);
   if (stack_state(stack) == STACK_ORPHANED)
@@ -73,7 +76,7 @@ static void switch_with_context(void *data, const ArchContext *context) {
   weir_stack *from = present_stack(thread, context->stack_pointer), *to = request->to;
   _Atomic(char *) *top = from ? &from->top : &thread->top;
   if (from) {
-    list_as_run(from);
+    stack_list_as_run(from);
     from->words = thread->words;
     from->resumer = NULL;
   }

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "host/stack.h"
+#include "host/writer.h"
 
 /* A thread that has not stopped after this long has the suspension signal blocked or taken. */
 #define PATIENCE_NS UINT64_C(20000000000)
@@ -18,41 +19,54 @@ static int suspend_signal;
 
 /* Suspension */
 
-static bool is_other(const weir_thread *thread) {
-  return thread->arch && thread->arch != arch_thread_current();
+static void await(weir_thread *thread) {
+  bool vanished = false;
+  thread->context = arch_thread_await(thread->arch, PATIENCE_NS, &vanished);
+  if (!thread->context)
+    fatal(thread->arena,
+          "thread \"%s\" does not answer the suspension signal: unblock it, choose another "
+          "with suspend_signal, or use weir_blocking",
+          thread->name);
+  if (vanished) thread->context = NULL;
+}
+
+static void resume(weir_thread *thread) {
+  if (thread_is_other(thread)) arch_thread_resume(thread->arch);
+  thread->context = NULL;
 }
 
 void threads_suspend(weir_arena *arena) {
   bool any = false;
-  FOR_EACH_LINK(link, &arena->threads) any |= is_other(CONTAINER_OF(link, weir_thread, link));
+  FOR_EACH_LINK(link, &arena->threads) any |= thread_is_other(CONTAINER_OF(link, weir_thread, link));
   arena->holds_world = any;
   if (!any) return;
   lock_acquire(&world_lock);
   FOR_EACH_LINK(link, &arena->threads) {
     const weir_thread *thread = CONTAINER_OF(link, weir_thread, link);
-    if (is_other(thread)) arch_thread_suspend(thread->arch);
+    if (thread_is_other(thread)) arch_thread_suspend(thread->arch);
   }
   FOR_EACH_LINK(link, &arena->threads) {
     weir_thread *thread = CONTAINER_OF(link, weir_thread, link);
-    if (!is_other(thread)) continue;
-    bool vanished = false;
-    thread->context = arch_thread_await(thread->arch, PATIENCE_NS, &vanished);
-    if (!thread->context)
-      fatal(arena,
-            "thread \"%s\" does not answer the suspension signal: unblock it, choose another "
-            "with suspend_signal, or use weir_blocking",
-            thread->name);
-    if (vanished) thread->context = NULL;
+    if (thread_is_other(thread)) await(thread);
   }
 }
 
 void threads_resume(weir_arena *arena) {
   if (!arena->holds_world) return;
-  FOR_EACH_LINK(link, &arena->threads) {
-    weir_thread *thread = CONTAINER_OF(link, weir_thread, link);
-    if (is_other(thread)) arch_thread_resume(thread->arch);
-    thread->context = NULL;
-  }
+  FOR_EACH_LINK(link, &arena->threads) resume(CONTAINER_OF(link, weir_thread, link));
+  lock_release(&world_lock);
+}
+
+void thread_suspend(weir_thread *thread) {
+  if (!thread_is_other(thread)) return;
+  lock_acquire(&world_lock);
+  arch_thread_suspend(thread->arch);
+  await(thread);
+}
+
+void thread_resume(weir_thread *thread) {
+  if (!thread_is_other(thread)) return;
+  resume(thread);
   lock_release(&world_lock);
 }
 
@@ -94,7 +108,7 @@ static bool scan_coroutine(Tracer *tracer, const weir_thread *thread, char *stac
   return false;
 }
 
-static void scan_thread(Tracer *tracer, const weir_thread *thread, const ArchContext *context) {
+static void scan_context(Tracer *tracer, const weir_thread *thread, const ArchContext *context) {
   scan_frames(tracer, &thread->words, context->registers);
   scan_frames(tracer, &thread->words, context->signal_stack);
   char *top = atomic_load_explicit(&thread->top, memory_order_relaxed);
@@ -110,14 +124,16 @@ static void scan_thread(Tracer *tracer, const weir_thread *thread, const ArchCon
   scan_frames(tracer, &thread->words, stack);
 }
 
+void thread_scan(Tracer *tracer, const weir_thread *thread) {
+  const ArchContext *context = thread_is_other(thread) ? thread->context : tracer->arena->own_context;
+  tracer->root_name = (RootName){
+      .kind = "the stack of thread", .name = thread->name, .is_caller = !thread_is_other(thread)};
+  if (thread->arch && context) scan_context(tracer, thread, context);
+}
+
 void threads_scan(Tracer *tracer) {
-  FOR_EACH_LINK(link, &tracer->arena->threads) {
-    const weir_thread *thread = CONTAINER_OF(link, weir_thread, link);
-    const ArchContext *context = is_other(thread) ? thread->context : tracer->arena->own_context;
-    tracer->root_name = (RootName){
-        .kind = "the stack of thread", .name = thread->name, .is_caller = !is_other(thread)};
-    if (thread->arch && context) scan_thread(tracer, thread, context);
-  }
+  FOR_EACH_LINK(link, &tracer->arena->threads)
+    thread_scan(tracer, CONTAINER_OF(link, weir_thread, link));
 }
 
 /* Attachment. These need the attachment lock. */
@@ -128,9 +144,13 @@ static void detach(weir_thread *thread, bool keep_handle) {
   link_remove(&thread->everywhere);
   lock_acquire(&arena->host_lock);
   heap_lock(arena);
+  Link writers;
+  list_init(&writers);
+  writers_retire(thread, &writers);
   thread->arch = NULL;
   if (!keep_handle) link_remove(&thread->link);
   arena_leave(arena);
+  writers_free(&writers);
   if (!keep_handle) free(thread);
   if (!arch) return;
   arch_thread_release(arch);
@@ -184,10 +204,11 @@ static weir_result attach(weir_thread *thread) {
   lock_acquire(&arena->host_lock);
   heap_lock(arena);
   FOR_EACH_LINK(link, &arena->threads) {
-    if (!arch_can_suspend() && is_other(CONTAINER_OF(link, weir_thread, link)))
+    if (!arch_can_suspend() && thread_is_other(CONTAINER_OF(link, weir_thread, link)))
       result =
           weir_fail(WEIR_UNSUPPORTED, "weir_thread_attach: this port cannot stop a second thread");
   }
+  atomic_init(&thread->scanned_at, arena->clock.collection); /* a new thread is black */
   if (result == WEIR_OK) list_append(&arena->threads, &thread->link);
   arena_leave(arena);
   return result;
@@ -226,7 +247,7 @@ weir_result weir_thread_detach(weir_thread *thread) {
   if (!thread) return weir_fail(WEIR_BAD_ARGUMENT, "weir_thread_detach: the thread is NULL");
   weir_result result = arena_check(thread->arena, "weir_thread_detach");
   if (result != WEIR_OK) return result;
-  if (thread->arch && !is_other(thread) &&
+  if (thread->arch && !thread_is_other(thread) &&
       atomic_load_explicit(&thread->stack, memory_order_relaxed))
     return weir_fail(WEIR_IN_USE, "weir_thread_detach: \"%s\" is running a coroutine",
                      thread->name);
@@ -240,7 +261,7 @@ weir_result weir_blocking(weir_thread *thread, void (*function)(void *data), voi
   if (!thread || !function)
     return weir_fail(WEIR_BAD_ARGUMENT, "weir_blocking: the %s is NULL",
                      thread ? "function" : "thread");
-  if (!thread->arch || is_other(thread))
+  if (!thread->arch || thread_is_other(thread))
     return weir_fail(WEIR_BAD_STATE, "weir_blocking: \"%s\" is another thread", thread->name);
   arch_thread_blocking(thread->arch, function, data);
   return WEIR_OK;

@@ -4,6 +4,7 @@
 
 #include "weir/allocation.h"
 #include "weir/arena.h"
+#include "weir/barrier.h"
 #include "weir/base.h"
 #include "weir/format.h"
 #include "weir/inspect.h"

@@ -41,7 +41,9 @@ static bool parse_barrier(Parse *parse, Phrase value) {
   static const weir_barrier barriers[] = {WEIR_BARRIER_TRACKER, WEIR_BARRIER_PROTECTION,
                                           WEIR_BARRIER_NONE};
   int choice = phrase_choice(value, "tracker|protection|none");
-  if (choice >= 0) parse->options.barrier = barriers[choice];
+  /* A software barrier is compiled into the host, and takes no fault that could be in the way. */
+  if (choice >= 0 && parse->options.barrier != WEIR_BARRIER_SOFTWARE)
+    parse->options.barrier = barriers[choice];
   return choice >= 0;
 }
 
@@ -56,6 +58,12 @@ static bool parse_switch(Phrase value, bool *on) {
 
 static bool parse_verify(Parse *parse, Phrase value) {
   return parse_switch(value, &parse->options.verify);
+}
+
+static bool parse_generations(Parse *parse, Phrase value) {
+  bool on = false, parsed = parse_switch(value, &on);
+  parse->options.no_generations = !on;
+  return parsed;
 }
 
 static bool parse_log(Parse *parse, Phrase value) {
@@ -125,6 +133,8 @@ static const Option known_options[] = {
     {"flip", parse_flip, false, "when old collections flip", "late or early"},
     {"barrier", parse_barrier, false, "how reads and writes are noticed",
      "tracker, protection or none"},
+    {"generations", parse_generations, true, "collect new objects apart while that pays",
+     SWITCH_VALUES},
     {"signal", parse_signal, false, "the signal that stops threads", "a signal's number"},
     {"verify", parse_verify, true, "check the heap in every pause", SWITCH_VALUES},
     {"torture", parse_torture, true, "make mistakes show at once",

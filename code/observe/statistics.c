@@ -6,7 +6,14 @@
 
 #include "host/point.h"
 
-static const char *barrier_name(weir_barrier barrier) {
+static const char *barrier_name(const weir_arena *arena) {
+  static const char *const rules[] = {[WEIR_RULE_DIJKSTRA] = "software: Dijkstra",
+                                      [WEIR_RULE_YUASA] = "software: Yuasa",
+                                      [WEIR_RULE_GO] = "software: Go",
+                                      [WEIR_RULE_VECHEV] = "software: Vechev",
+                                      [WEIR_RULE_QUAD] = "software: quad-colour"};
+  weir_barrier barrier = arena->shield.barrier;
+  if (barrier == WEIR_BARRIER_SOFTWARE) return rules[arena->rule.kind];
   if (barrier == WEIR_BARRIER_TRACKER) return "page protection and the write tracker";
   return barrier == WEIR_BARRIER_PROTECTION ? "page protection" : "none";
 }
@@ -15,7 +22,7 @@ static weir_statistics gather(weir_arena *arena) {
   const Space *space = &arena->space;
   weir_statistics all = arena->statistics;
   size_t uncounted = points_uncounted(arena, NULL);
-  all.barrier = barrier_name(arena->shield.barrier);
+  all.barrier = barrier_name(arena);
   all.background_threads = arena->team.workers ? arena->team.started : arena->team.wanted;
   all.collecting = arena->old.phase != PHASE_IDLE;
   all.generational = arena->pacer.generational;
@@ -101,6 +108,9 @@ size_t weir_report(weir_arena *arena, char *buffer, size_t size) {
          "barrier hits %" PRIu64 " read (%" PRIu64 " pre-scanned), %" PRIu64 " write, %" PRIu64
          " tracked; %" PRIu64 " protection calls\n",
          s.read_hits, s.read_hits_prescanned, s.write_hits, s.tracked_writes, s.protection_calls);
+  if (arena->shield.barrier == WEIR_BARRIER_SOFTWARE)
+    append(&text, "logged       %" PRIu64 " words to shade, %" PRIu64 " writes to remember\n",
+           s.words_shaded, s.writes_remembered);
   append(&text,
          "segments     %" PRIu64 " scanned (%" PRIu64 " pre-scanned), %" PRIu64
          " remembered, %" PRIu64 " pardoned\n",

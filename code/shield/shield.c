@@ -1,5 +1,7 @@
 #include "shield/shield.h"
 
+#include "host/writer.h"
+
 /* Each arena keeps to this share of the process's mappings, and leaves the host the rest. */
 enum { MAPPING_SHARE = 4 };
 
@@ -16,8 +18,9 @@ enum { WIDEST_EXPOSURE = 32 };
 weir_result shield_create(weir_arena *arena) {
   Shield *shield = &arena->shield;
   Space *space = &arena->space;
-  shield->barrier = arch_can_protect() ? arena->options.barrier : WEIR_BARRIER_NONE;
-  if (shield->barrier == WEIR_BARRIER_NONE) return WEIR_OK;
+  shield->barrier = arena->options.barrier;
+  if (uses_protection(arena) && !arch_can_protect()) shield->barrier = WEIR_BARRIER_NONE;
+  if (!uses_protection(arena)) return WEIR_OK;
   shield->max_edges = arch_mapping_limit() / MAPPING_SHARE;
   bool tracked = shield->barrier != WEIR_BARRIER_PROTECTION && space->from_system &&
                  arch_tracker_open(&shield->tracker, space->base, space->capacity * SEGMENT_SIZE);
@@ -28,7 +31,7 @@ weir_result shield_create(weir_arena *arena) {
 }
 
 void shield_destroy(weir_arena *arena) {
-  if (arena->shield.barrier == WEIR_BARRIER_NONE) return;
+  if (!uses_protection(arena)) return;
   shield_drop(arena);
   faults_unregister(arena);
   if (arena->shield.barrier == WEIR_BARRIER_TRACKER) arch_tracker_close(&arena->shield.tracker);
@@ -37,6 +40,7 @@ void shield_destroy(weir_arena *arena) {
 Protection shield_needed(const weir_arena *arena, const Segment *segment) {
   if (!segment->protectable || segment->lead->scopes) return PROTECT_NOTHING;
   Protection needed = protection_needed(&segment->unit->times, &arena->clock);
+  if (is_software(arena)) return needed == PROTECT_NOTHING ? needed : PROTECT_TRACKED;
   /* The tracker is read only in pauses, and after a flip segments close between them. */
   if (needed == PROTECT_WRITES && segment->unit->heat > 0 && !is_flipped(arena) &&
       arena->shield.barrier == WEIR_BARRIER_TRACKER)
@@ -72,6 +76,7 @@ static void record(Space *space, size_t index, Protection protection) {
   Segment *segment = &space->segments[index];
   if (protection_of(segment) == PROTECT_TRACKED) set_remove(space, SET_TRACKED, segment);
   if (protection == PROTECT_TRACKED) set_add(space, SET_TRACKED, segment);
+  WEIR_STORE_RELAXED(&space->watched[index], protection == PROTECT_TRACKED);
   atomic_store_explicit(&segment->protection, (uint8_t)protection, memory_order_release);
 }
 
@@ -113,6 +118,7 @@ static bool apply(weir_arena *arena, size_t first, size_t end, Protection wanted
     tracked |= protection_of(&space->segments[i]) == PROTECT_TRACKED;
     record(space, i, wanted);
   }
+  if (is_software(arena)) return true;
   if (first % GROUP_SEGMENTS && (arm || access_at(space, first - 1) != access_for(wanted)))
     space->groups[first / GROUP_SEGMENTS].split = true;
   if (end % GROUP_SEGMENTS && (arm || access_at(space, end) != access_for(wanted)))

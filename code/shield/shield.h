@@ -50,7 +50,7 @@ void shield_note_promoted(weir_arena *arena, Segment *segment);
 void shield_admit_mutator(weir_arena *arena, Segment *segment);
 bool shield_admit_collector(weir_arena *arena, Segment *segment);
 
-/* Asks the write tracker what was written. The world is stopped. */
+/* Asks the write tracker, or the software barrier, what was written. The world is stopped. */
 void shield_harvest(weir_arena *arena);
 
 /* In a forked child: takes what was tracked as written, and opens a tracker of its own. */

@@ -4,6 +4,7 @@
  * follows soon after the last. A warm unit goes under the write tracker, if there is one, and a hot
  * one stays in the remembered set, unprotected, for 2^heat young collections.
  */
+#include "host/writer.h"
 #include "shield/shield.h"
 #include "trace/old.h"
 
@@ -14,6 +15,9 @@ enum { HARVEST_BRIDGE = 16 };
 
 /* Protecting a segment of small pages: 22 ms/GiB, and its share of a call. */
 enum { SPLIT_SEGMENT_NS = 1500, WHOLE_SEGMENT_NS = 50 };
+
+/* An object that is remembered singly costs a cache miss, or as much as scanning this many bytes. */
+enum { LOGGED_BYTES = 128 };
 
 void shield_note_write(weir_arena *arena, Segment *unit) {
   const Clock *clock = &arena->clock;
@@ -76,7 +80,7 @@ void shield_note_promoted(weir_arena *arena, Segment *segment) {
 
 void shield_admit_mutator(weir_arena *arena, Segment *segment) {
   if (protection_of(segment) != PROTECT_NOTHING) {
-    if (writes_are_dense(arena)) note_group_write(arena, segment);
+    if (uses_protection(arena) && writes_are_dense(arena)) note_group_write(arena, segment);
     shield_touch(arena, segment);
   }
   if (segment->used > 0 || segment->times.newtime < arena->clock.now)
@@ -111,6 +115,10 @@ static void harvest_run(weir_arena *arena, const Segment *first, const Segment *
 }
 
 void shield_harvest(weir_arena *arena) {
+  if (is_software(arena)) {
+    writers_drain(arena);
+    return;
+  }
   const Segment *first = NULL, *last = NULL;
   FOR_EACH_SEGMENT(segment, &arena->space, SET_TRACKED) {
     if (last && segment - last > HARVEST_BRIDGE) {
@@ -166,7 +174,7 @@ void shield_advance(weir_arena *arena, Time now, Watch watch) {
       continue;
     }
     set_remove(space, SET_WRITTEN, unit);
-    if (!scanned && arena->old.phase == PHASE_MARKING) old_rescan(arena, unit);
+    if (!scanned && arena->old.phase == PHASE_MARKING && !is_software(arena)) old_rescan(arena, unit);
     old_refresh_blacktime(arena, unit);
     if (watch == WATCH_HIDDEN) continue;
     shield_touch(arena, unit);
@@ -183,7 +191,7 @@ bool shield_most_was_written_at_once(const weir_arena *arena) {
 }
 
 size_t shield_written_bytes(const weir_arena *arena, size_t enough) {
-  size_t bytes = 0;
+  size_t bytes = arena->shield.logged * LOGGED_BYTES;
   FOR_EACH_SEGMENT(unit, &arena->space, SET_WRITTEN) {
     bytes += unit_length(unit) > 1 ? unit->huge_size : unit->used;
     if (bytes > enough) break;

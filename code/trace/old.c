@@ -1,8 +1,10 @@
 #include "trace/old.h"
 
+#include "host/writer.h"
 #include "observe/event.h"
 #include "shield/shield.h"
 #include "trace/mark.h"
+#include "trace/snapshot.h"
 #include "trace/team.h"
 #include "trace/verify.h"
 
@@ -14,6 +16,9 @@ enum { QUICK_HIT_NS = 60000, STORM_HITS = 2 };
 
 /* Rounds before a late flip, and the bytes that a flip can mark in about a millisecond. */
 enum { MOST_ROUNDS = 3, FEW_MISSED = 1 << 20 };
+
+/* The quad-colour barrier alone can make new work for ever. */
+enum { MOST_TRIES = 8 };
 
 /* Colour */
 
@@ -176,7 +181,7 @@ static void flip(weir_arena *arena, const char *when, Budget budget) {
   arena->old.flipped_in_pause = arena->statistics.pauses;
   arena->records.flipped = true;
   bool weak_roots = shade_roots(arena);
-  if (weak_roots || arena->scopes > 0 || arena->shield.barrier == WEIR_BARRIER_NONE)
+  if (weak_roots || arena->scopes > 0 || !uses_protection(arena))
     finish(arena, weak_roots);
   else
     old_mark(arena, budget);
@@ -200,6 +205,7 @@ static void flip(weir_arena *arena, const char *when, Budget budget) {
 bool old_start_round(weir_arena *arena) {
   Collection *old = &arena->old;
   Pacer *pacer = &arena->pacer;
+  if (is_software(arena)) return false;
   size_t written = set_count(&arena->space, SET_WRITTEN) * SEGMENT_SIZE;
   size_t marked = atomic_load_explicit(&old->marked, memory_order_relaxed);
   bool shrank = old->rounds == 0 || written < old->written_at_round / 3 * 2;
@@ -223,14 +229,50 @@ bool old_start_round(weir_arena *arena) {
   return true;
 }
 
-void old_flip_late(weir_arena *arena, bool rescanned, Budget budget) {
+static void blacken_mutator(weir_arena *arena) {
   arena->old.phase = PHASE_FLIPPED;
   arena->clock.mutator_blacktime = arena->clock.collection;
+  arena->statistics.late_flips++;
+}
+
+/* A software barrier has no read barrier to fall back on, so the trace ends in this pause or the
+ * mutator stays grey. Only a pause can tell that no work is left: markers are parked, and every log
+ * is drained. */
+static void try_to_end(weir_arena *arena, Budget budget) {
+  Collection *old = &arena->old;
+  uint64_t start = event_clock(arena);
+  if (takes_snapshot(arena)) {
+    snapshot_complete(arena);
+  } else {
+    old->flipped_in_pause = arena->statistics.pauses;
+    old->weak_roots = shade_roots(arena);
+  }
+  if (++old->rounds >= MOST_TRIES && rule_is(arena, WEIR_RULE_QUAD)) budget = (Budget){0};
+  mark_in_pause(arena, budget);
+  if ((budget.deadline_ns || budget.bytes) && mark_has_work(arena)) return;
+  blacken_mutator(arena);
+  if (!takes_snapshot(arena)) { /* this sets aside the stacks whose owners are white */
+    mark_begin(arena->tracer, REACH_ALL);
+    arena->tracer->nailing = true;
+    stacks_scan(arena->tracer);
+    tracer_resolve_nails(arena->tracer);
+    mark_end(arena->tracer);
+  }
+  finish(arena, old->weak_roots);
+  atomic_store_explicit(&arena->stacks.snapshot, DAWN, memory_order_relaxed);
+  event_emit(arena, WEIR_EVENT_FLIP, "late", start, 0, 0);
+}
+
+void old_flip_late(weir_arena *arena, bool rescanned, Budget budget) {
+  if (is_software(arena)) {
+    try_to_end(arena, budget);
+    return;
+  }
+  blacken_mutator(arena);
   FOR_EACH_SEGMENT(unit, &arena->space, SET_WRITTEN) {
     if (!rescanned) old_rescan(arena, unit);
     old_refresh_blacktime(arena, unit);
   }
-  arena->statistics.late_flips++;
   flip(arena, "late", budget);
 }
 
@@ -275,6 +317,7 @@ static void condemn(weir_arena *arena, Segment *lead, bool evacuate) {
 
 static Watch watch_for(const weir_arena *arena, Style style) {
   if (style == STYLE_EARLY) return WATCH_HIDDEN;
+  if (is_software(arena)) return rule_is(arena, WEIR_RULE_VECHEV) ? WATCH_UNSCANNED : WATCH_NONE;
   return style == STYLE_LATE && !arena->pacer.generational && !pacer_writes_are_dense(&arena->pacer)
              ? WATCH_UNSCANNED
              : WATCH_NONE;
@@ -284,7 +327,7 @@ void old_start(weir_arena *arena, OldPlan plan, Budget budget) {
   Collection *old = &arena->old;
   const Space *space = &arena->space;
   if (arena->shield.barrier == WEIR_BARRIER_NONE ||
-      (plan.style == STYLE_EARLY && arena->scopes > 0))
+      (plan.style == STYLE_EARLY && (arena->scopes > 0 || is_software(arena))))
     plan.style = STYLE_AT_ONCE;
   Time after = arena->clock.now;
   if (plan.full && old->latest_pardon > after) after = old->latest_pardon;
@@ -309,7 +352,7 @@ void old_start(weir_arena *arena, OldPlan plan, Budget budget) {
   event_emit(arena, WEIR_EVENT_OLD_START, plan.cause, old->started_ns, old->condemned, 0);
 
   if (plan.style == STYLE_LATE) {
-    shade_roots(arena);
+    old->weak_roots = shade_roots(arena);
     return;
   }
   if (old->moving) {

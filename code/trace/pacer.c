@@ -86,6 +86,12 @@ void pacer_init(Pacer *pacer, double pause_seconds, double overhead, size_t limi
 
 /* The young generation */
 
+void pacer_fix_generations(Pacer *pacer, bool on) {
+  pacer->generational = on;
+  pacer->fixed = true;
+  size_nursery(pacer, 0);
+}
+
 size_t pacer_remembered_allowance(const Pacer *pacer) {
   return larger(smaller(bytes(pacer->pause_ns / SCAN_COST), LARGEST_NURSERY), 4 * SMALLEST_NURSERY);
 }
@@ -106,6 +112,7 @@ static void turn_off(Pacer *pacer, bool for_writes) {
 }
 
 YoungPlan pacer_plan_young(Pacer *pacer, const Nursery *nursery) {
+  if (pacer->fixed) return pacer->generational ? PLAN_TRACE : PLAN_PROMOTE;
   if (pacer->generational && nursery->remembered > pacer_remembered_allowance(pacer)) {
     /* A trial takes whole huge pages as written, so a few scattered writes earn a closer look. */
     bool look_closer = pacer->probing && !nursery->dense;
@@ -147,7 +154,7 @@ void pacer_traced(Pacer *pacer, const Nursery *nursery, size_t survived, uint64_
   }
   pacer->probing = false;
   double writes_ns = (double)nursery->remembered * SCAN_COST + (double)nursery->hits * HIT_NS;
-  if (survival > TOTAL_SURVIVAL || pacer->survival > HIGH_SURVIVAL) {
+  if (!pacer->fixed && (survival > TOTAL_SURVIVAL || pacer->survival > HIGH_SURVIVAL)) {
     turn_off(pacer, writes_ns > (double)nursery->allocated * SCAN_COST);
     return;
   }

@@ -16,6 +16,7 @@ typedef struct Pacer {
 
   /* The young generation */
   bool generational;
+  bool fixed;   /* `generational` never changes */
   bool probing; /* generations have just been turned on again, on trial */
   size_t nursery;
   double survival;          /* the recent share of a nursery that survives */
@@ -42,6 +43,8 @@ void pacer_init(Pacer *pacer, double pause_seconds, double overhead, size_t limi
 void pacer_retune(Pacer *pacer);
 
 /* The young generation */
+
+void pacer_fix_generations(Pacer *pacer, bool on);
 
 typedef struct Nursery {
   size_t allocated;

@@ -1,10 +1,11 @@
 #include "trace/pause.h"
 
 #include "host/point.h"
-#include "host/thread.h"
+#include "host/writer.h"
 #include "observe/event.h"
 #include "shield/shield.h"
 #include "trace/old.h"
+#include "trace/skipped.h"
 #include "trace/team.h"
 #include "trace/verify.h"
 
@@ -41,6 +42,8 @@ void pause_end(weir_arena *arena, uint64_t start_ns, const char *cause) {
   if (arena->shield.failed || !shield_sync(arena)) give_up_protection(arena);
   arena->shield.failed = false;
   if (arena->options.verify) verify_invariants(arena);
+  skipped_renew(arena);
+  writers_publish(arena);
   event_pause_ending(arena);
   atomic_store_explicit(&arena->published_now, arena->clock.now, memory_order_relaxed);
   arena->stopped = false;
@@ -77,6 +80,7 @@ static void run_with_context(void *data, const ArchContext *context) {
     points_trap(arena);
     verify_invariants(arena);
   }
+  skipped_forget(arena);
   request->work(arena, start, request->data);
   pause_end(arena, start, request->cause);
   heap_unlock(arena);

@@ -1,11 +1,13 @@
 #include "trace/schedule.h"
 
 #include "host/point.h"
+#include "host/writer.h"
 #include "observe/event.h"
 #include "shield/shield.h"
 #include "trace/mark.h"
 #include "trace/old.h"
 #include "trace/pause.h"
+#include "trace/snapshot.h"
 #include "trace/sweep.h"
 #include "trace/team.h"
 #include "trace/young.h"
@@ -45,7 +47,8 @@ static bool empty_nursery(weir_arena *arena, uint64_t start_ns, Tracing tracing)
   if (pacer->generational)
     nursery.remembered = shield_written_bytes(arena, pacer_remembered_allowance(pacer));
   if (pacer->probing) nursery.dense = shield_most_was_written_at_once(arena);
-  bool forced = tracing == TRACE_ALWAYS || tortures(arena, WEIR_TORTURE_COLLECT);
+  bool forced = tracing == TRACE_ALWAYS || tortures(arena, WEIR_TORTURE_COLLECT) ||
+                (!pacer->generational && new_objects_are_traced(arena));
   YoungPlan plan = forced ? PLAN_TRACE : pacer_plan_young(pacer, &nursery);
   size_t survived = nursery.allocated;
   if (plan == PLAN_TRACE) {
@@ -186,7 +189,7 @@ bool collector_background_chore(weir_arena *arena) {
 
 /* Deciding */
 
-typedef enum Action { DO_NOTHING, DO_YOUNG, DO_START, DO_ASSIST, DO_SLICE, DO_FLIP } Action;
+typedef enum Action { DO_NOTHING, DO_YOUNG, DO_START, DO_STACKS, DO_ASSIST, DO_SLICE, DO_FLIP } Action;
 
 typedef enum Urgency {
   WHEN_DUE,
@@ -210,6 +213,7 @@ static Action old_action(const weir_arena *arena, Urgency urgency) {
       eager ||
       pacer_is_behind(pacer, atomic_load_explicit(&arena->old.marked, memory_order_relaxed), now);
   if (is_flipped(arena)) return behind || !has_hidden_work(arena) ? DO_SLICE : DO_NOTHING;
+  if (snapshot_has_work(arena)) return DO_STACKS;
   if (!team_is_marking(arena) && !mark_has_work(arena)) return DO_FLIP;
   if (!behind) return DO_NOTHING;
   return team_gate_is_open(arena) && !torture ? DO_ASSIST : DO_SLICE;
@@ -246,11 +250,15 @@ static void start(weir_arena *arena, bool requested) {
   pause_run(arena, "start", pause_start, &plan);
 }
 
-static void assist(weir_arena *arena) {
-  uint64_t start_ns = arch_nanoseconds();
-  team_assist(arena, budget_from(arena, start_ns).deadline_ns);
+/* Work that holds up this thread alone. */
+static void assist(weir_arena *arena, Action action) {
+  uint64_t start_ns = arch_nanoseconds(), deadline_ns = budget_from(arena, start_ns).deadline_ns;
+  if (action == DO_STACKS)
+    snapshot_step(arena, deadline_ns);
+  else
+    team_assist(arena, deadline_ns);
   heap_lock(arena);
-  pause_record(arena, start_ns, "assist");
+  pause_record(arena, start_ns, action == DO_STACKS ? "stacks" : "assist");
   heap_unlock(arena);
 }
 
@@ -261,7 +269,8 @@ static void act(weir_arena *arena, Action action) {
     pause_run(arena, "young", pause_young, NULL);
     break;
   case DO_START: start(arena, false); break;
-  case DO_ASSIST: assist(arena); break;
+  case DO_STACKS:
+  case DO_ASSIST: assist(arena, action); break;
   case DO_SLICE: pause_run(arena, "mark", pause_slice, NULL); break;
   case DO_FLIP: pause_run(arena, "flip", pause_flip, NULL); break;
   case DO_NOTHING: break;

@@ -5,9 +5,10 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "host/root.h"
+#include "host/writer.h"
+#include "shield/remember.h"
 #include "shield/shield.h"
-#include "trace/tracer.h"
+#include "trace/skipped.h"
 
 typedef enum Occasion { BETWEEN_STEPS, AFTER_YOUNG_TRACE, AFTER_OLD_TRACE } Occasion;
 
@@ -24,6 +25,7 @@ typedef struct Verifier {
   Segment *unit; /* where the references being checked are: NULL for roots */
   char *object;
   bool is_black;
+  bool is_remembered; /* singly, or about to be */
 } Verifier;
 
 static ARCH_PRINTF(2, 3) void report(Verifier *verifier, const char *format, ...) {
@@ -237,6 +239,8 @@ static void check_colour(Verifier *verifier, void *target, Strength strength) {
     report_reference(verifier, "colour", target, "has a shorter pardon than the blacktime says");
   bool black = unit ? verifier->is_black && unit->times.blacktime >= arena->clock.collection
                     : is_flipped(arena);
+  /* A snapshot keeps a weaker invariant until it ends: some grey object leads to each white one. */
+  if (takes_snapshot(arena) && !is_flipped(arena)) return;
   if (black && is_tracing(arena) && is_white(verifier, target) && !is_grey(verifier, target))
     report_reference(verifier, "colour", target,
                      strength == STRENGTH_EXACT ? "is white" : "is white, and not settled");
@@ -263,6 +267,7 @@ static void check_reference(Tracer *tracer, void *target, Strength strength) {
   Verifier *verifier = tracer->inspection;
   if (strength == STRENGTH_AMBIGUOUS || !check_target(verifier, target)) return;
   const Segment *unit = verifier->unit;
+  if (verifier->is_remembered) return;
   if (unit && !is_remembered(&unit->times, &verifier->arena->clock) &&
       is(verifier, target, CELLS_YOUNG))
     report_reference(verifier, "novelty", target, "is newer than the oldtime says");
@@ -279,8 +284,22 @@ static void check_object(Verifier *verifier, Tracer *tracer, Segment *lead, char
   /* After the flip, nothing keeps the references in a white object true. */
   if (is_flipped(verifier->arena) && is_white(verifier, object) && !is_grey(verifier, object))
     return;
-  verifier->is_black = is(verifier, object, CELLS_OLD) && !is_white(verifier, object);
+  weir_arena *arena = verifier->arena;
+  bool old = is(verifier, object, CELLS_OLD), between = verifier->occasion == BETWEEN_STEPS;
+  void *slot = old && between ? skipped_slot(arena, lead, object, size) : NULL;
+  if (slot)
+    report(verifier, "barrier: a store to slot %p of object %p of pool \"%s\" skipped weir_store",
+           slot, (void *)object, lead->pool->name);
+  if (verifier->message[0]) return;
+  verifier->is_black = old && !is_white(verifier, object);
+  verifier->is_remembered = remembers_object(&arena->space, object);
   scan_object(verifier, tracer, lead, object, size);
+  if (verifier->message[0] && is_software(arena) && store_may_be_in_flight(arena, object)) {
+    verifier->message[0] = '\0';
+    verifier->is_remembered = true;
+    scan_object(verifier, tracer, lead, object, size);
+  }
+  verifier->is_remembered = false;
 }
 
 /* The second trace */

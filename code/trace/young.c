@@ -8,14 +8,20 @@
 #include <string.h>
 
 #include "host/barrier.h"
+#include "host/writer.h"
+#include "shield/remember.h"
 #include "shield/shield.h"
 #include "trace/mark.h"
+#include "trace/old.h"
 #include "trace/sweep.h"
 #include "trace/verify.h"
 
 /* Adjacent survivors are scanned in one call up to this size. Beyond it the order would turn from
  * depth first to breadth first, and scatter each object's children. */
 enum { RANGE_SIZE = 512 };
+
+/* As many cache misses as can overlap. */
+enum { REMEMBERED_BATCH = 32 };
 
 static ARCH_NEVER_INLINE void overflow(Tracer *tracer, const char *start) {
   const Space *space = &tracer->arena->space;
@@ -91,10 +97,12 @@ static void set_shading(Tracer *tracer, bool shading) {
 
 static void drain_stack(Tracer *tracer) {
   const Space *space = &tracer->arena->space;
+  bool quad = rule_is(tracer->arena, WEIR_RULE_QUAD);
   while (tracer->top != tracer->stack) {
     tracer->top -= 2;
     char *start = tracer->top[0], *end = tracer->top[1];
     Segment *segment = segment_at(space, start);
+    if (ARCH_UNLIKELY(quad)) blacken_objects(segment->pool, (weir_range){start, end});
     if (ARCH_UNLIKELY(segment->huge_size)) {
       for (Segment *unit = segment; unit < segment + block_length(segment);
            unit += unit_length(unit))
@@ -112,12 +120,27 @@ static void scan_old_objects(Tracer *tracer, Segment *unit) {
   weir_arena *arena = tracer->arena;
   shield_expose(arena, unit, true);
   tracer_scan_unit(tracer, unit, surviving_cells(&arena->space, unit));
+  if (rule_is(arena, WEIR_RULE_QUAD)) blacken_unit(unit);
   /* White objects must not shade, or dead ones would keep others alive. After the flip none of them
    * can refer to a young object. */
-  if (tracer->shading && *filter_of(&arena->space, unit) & FILTER_WHITE) {
+  if (arena->old.phase == PHASE_MARKING && *filter_of(&arena->space, unit) & FILTER_WHITE) {
+    bool shading = tracer->shading;
     set_shading(tracer, false);
     tracer_scan_unit(tracer, unit, CELLS_WHITE);
-    set_shading(tracer, true);
+    set_shading(tracer, shading);
+  }
+}
+
+static void scan_remembered_objects(Tracer *tracer) {
+  const Space *space = &tracer->arena->space;
+  void *objects[REMEMBERED_BATCH];
+  for (size_t count; (count = remembered_take(tracer->arena, objects, REMEMBERED_BATCH)) > 0;) {
+    for (size_t i = 0; i < count; i++) {
+      const weir_pool *pool = segment_at(space, objects[i])->pool;
+      char *start = (char *)objects[i] - pool->format.header_size;
+      push_range(tracer, start, start + object_size(pool, objects[i]));
+    }
+    drain_stack(tracer);
   }
 }
 
@@ -164,7 +187,7 @@ size_t young_collect(weir_arena *arena) {
   condemn(arena);
   tracer_begin(tracer, TRACE_YOUNG, fix_young, FILTER_YOUNG);
   tracer->checking = arena->options.verify;
-  set_shading(tracer, arena->old.phase == PHASE_MARKING);
+  set_shading(tracer, new_objects_shade(arena));
   tracer_scan_roots(tracer);
   FOR_EACH_SEGMENT(unit, space, SET_WRITTEN) {
     if (unit->used == 0 && !unit->held) continue; /* to-space is counted when it is released */
@@ -172,6 +195,7 @@ size_t young_collect(weir_arena *arena) {
     scan_old_objects(tracer, unit);
     drain_stack(tracer);
   }
+  scan_remembered_objects(tracer);
   drain(tracer);
   weak_finish(tracer, drain);
   FOR_EACH_LINK(link, &arena->pools)
@@ -195,12 +219,18 @@ size_t young_collect(weir_arena *arena) {
 
 void young_promote_all(weir_arena *arena) {
   Space *space = &arena->space;
+  /* Page protection has the same done by taking the segments as written. */
+  bool rescan = is_software(arena) && new_objects_shade(arena);
   roots_age(arena);
+  FOR_EACH_SEGMENT(segment, space, SET_LOGGED) remembered_forget(arena, segment);
   FOR_EACH_SEGMENT(lead, space, SET_YOUNG) {
     sweep_if_due(arena, lead);
     if (group_of(space, lead)->use == USE_NURSERY)
       space_rename_group(space, lead, lead->pool->format.scan ? USE_GUARDED : USE_PLAIN);
     bool white = *filter_of(space, lead) & FILTER_WHITE;
     graduate(arena, lead, white ? ARCH_SWEEP_KEEP_MARKING : ARCH_SWEEP_KEEP);
+    if (!rescan || !lead->pool || !lead->pool->format.scan) continue;
+    for (Segment *unit = lead; unit < lead + block_length(lead); unit += unit_length(unit))
+      old_rescan(arena, unit);
   }
 }

@@ -8,7 +8,8 @@ WORKLOADS = all
 VARIANTS = weir $(if $(MPS_SOURCES),mps)
 BENCH_TIMEOUT = 300
 
-BENCH_HOSTS := weir marksweep mps boehm
+BENCH_RULES := dijkstra yuasa go vechev quad
+BENCH_HOSTS := weir marksweep mps boehm $(BENCH_RULES)
 bench_programs = $(call programs,$(foreach host,$1,test/bench/$(host) test/bench/$(host)-shapes))
 bench_objects = $(foreach host,$1,obj/test/bench/$(host).o obj/test/bench/$(host)-shapes.o)
 
@@ -16,6 +17,9 @@ bench_objects = $(foreach host,$1,obj/test/bench/$(host).o obj/test/bench/$(host
 BENCH_FLAGS = -D_GNU_SOURCE= -fno-strict-aliasing
 $(call bench_objects,weir): HOST_FLAGS = -DHOST_WEIR $(PUBLIC_INCLUDES)
 $(call bench_objects,marksweep): HOST_FLAGS = -DHOST_WEIR -DHOST_MARKSWEEP $(PUBLIC_INCLUDES)
+$(call bench_objects,$(BENCH_RULES)): HOST_FLAGS = -DHOST_WEIR -DHOST_SOFTWARE_BARRIER \
+  -DHOST_RULE=WEIR_RULE_$(shell echo $(subst -shapes,,$(basename $(@F))) | tr a-z A-Z) \
+  $(PUBLIC_INCLUDES)
 $(call bench_objects,mps): HOST_FLAGS = -DHOST_MPS $(MPS_INCLUDES)
 $(call bench_objects,boehm): HOST_FLAGS = -DHOST_BOEHM
 obj/test/bench/%.o: LAYER_FLAGS = $(BENCH_FLAGS) $(HOST_FLAGS)
@@ -31,14 +35,14 @@ obj/have-libgc:
 	  { echo "The Boehm collector is missing: install the package libgc-dev" >&2; exit 1; }
 	@mkdir -p $(@D) && touch $@
 
-$(call bench_programs,weir marksweep): %$(EXEEXT): obj/%.o libweir.a
+$(call bench_programs,weir marksweep $(BENCH_RULES)): %$(EXEEXT): obj/%.o libweir.a
 	$(call step,LD) $(LINK) $(HOST_LIBS)
 $(call bench_programs,mps): %$(EXEEXT): obj/%.o libweir-mps.a libweir.a
 	$(call step,LD) $(LINK) $(HOST_LIBS)
 $(call bench_programs,boehm): %$(EXEEXT): obj/%.o
 	$(call step,LD) $(LINK) -lgc -pthread
 
-bench: $(call bench_programs,weir boehm $(filter marksweep mps,$(VARIANTS)))
+bench: $(call bench_programs,weir boehm $(filter $(BENCH_HOSTS),$(VARIANTS)))
 	@python3 $(srcdir)/test/bench/compare.py --programs test/bench --runs $(RUNS) --scale $(SCALE) \
 	  --timeout $(BENCH_TIMEOUT) --workloads $(WORKLOADS) --variants $(VARIANTS)
 

@@ -1,7 +1,8 @@
 /* The host of host.h on Weir: default options, and no barrier in SET.
  *
  * Objects with references go to a copy pool, or with -DHOST_MARKSWEEP to a marksweep pool; the rest
- * go to a leaf pool. With HOST_STATS in the environment, Weir's report is printed at exit.
+ * go to a leaf pool. -DHOST_SOFTWARE_BARRIER puts the default software barrier in SET, or the one
+ * that HOST_RULE names. With HOST_STATS in the environment, Weir's report is printed at exit.
  */
 #ifndef HOST_WEIR_H
 #define HOST_WEIR_H
@@ -12,6 +13,26 @@
 #define HOST_REF_CLASS weir_class_marksweep()
 #else
 #define HOST_REF_CLASS weir_class_copy()
+#endif
+
+#ifdef HOST_SOFTWARE_BARRIER
+#ifndef HOST_RULE
+#define HOST_RULE WEIR_RULE_DEFAULT
+#endif
+#define HOST_OPTIONS (&(weir_arena_options){.barrier = WEIR_BARRIER_SOFTWARE, .rule = &host_rule})
+/* The lowest bit of a size is spare. This is its byte on a little-endian machine. */
+#define HOST_BLACK (HOST_RULE == WEIR_RULE_QUAD ? 1U : 0U)
+static const weir_rule host_rule = {.kind = HOST_RULE, .black_mask = HOST_BLACK};
+static _Thread_local weir_writer *host_writer;
+#undef SET
+#define SET(o, i, value)                                                                           \
+  do {                                                                                             \
+    obj *v_ = (value), *o_ = (o);                                                                  \
+    weir_store(&host_rule, host_writer, o_, &o_->ref[i], v_);                                      \
+  } while (0)
+#else
+#define HOST_OPTIONS NULL
+#define HOST_BLACK 0U
 #endif
 
 static weir_arena *host_arena;
@@ -28,7 +49,7 @@ static inline void host_check(weir_result result) {
   if (result != WEIR_OK) host_refused();
 }
 
-static void *obj_skip(void *object) { return (char *)object + ((obj *)object)->size; }
+static void *obj_skip(void *object) { return (char *)object + (((obj *)object)->size & ~HOST_BLACK); }
 
 static void *obj_forwarded(void *object) {
   const obj *o = object;
@@ -64,6 +85,9 @@ static void obj_scan_part(weir_scan *scan, void *object, void *from, void *to) {
 static void host_attach_thread(void *stack_base) {
   weir_thread_options options = {.stack_base = stack_base};
   host_check(weir_thread_attach(host_arena, &options, &host_thread));
+#ifdef HOST_SOFTWARE_BARRIER
+  host_check(weir_writer_create(host_thread, &host_writer));
+#endif
   host_check(weir_point_create(host_ref_pool, &host_refs));
   host_check(weir_point_create(host_leaf_pool, &host_leaves));
 }
@@ -90,7 +114,7 @@ static void host_start(void *stack_base) {
   const weir_pool_options refs = {.name = "references", .format = &ref_format};
   const weir_pool_options leaves = {.name = "leaves", .format = &leaf_format};
 
-  host_check(weir_arena_create(NULL, &host_arena));
+  host_check(weir_arena_create(HOST_OPTIONS, &host_arena));
   host_check(weir_pool_create(host_arena, HOST_REF_CLASS, &refs, &host_ref_pool));
   host_check(weir_pool_create(host_arena, weir_class_leaf(), &leaves, &host_leaf_pool));
   host_attach_thread(stack_base);

@@ -125,6 +125,36 @@ static void an_arena_without_barriers_never_faults(void) {
   }
 }
 
+static void each_software_barrier_holds_with_threads(void) {
+  uint64_t seed = random_seed(1100);
+  for (weir_rule_kind rule = 0; rule <= WEIR_RULE_QUAD; rule++) {
+    weir_statistics sum = {0};
+    for (unsigned i = 0; i < 4; i++) {
+      ShadowPlan plan = slow_plan(seed++, WEIR_FLIP_LATE, backgrounds[(i + rule) % 3]);
+      plan.host.arena.barrier = WEIR_BARRIER_SOFTWARE;
+      plan.host.rule = rule;
+      plan.host.arena.no_generations = i == 1 && rule != WEIR_RULE_QUAD;
+      if (i >= 2) plan.host.arena.pause = 200e-6;
+      plan.threads = i == 0 ? 1 : 2 * i;
+      plan.host.scan_stack = i > 0;
+      plan.steps /= 2;
+      if (i == 3) shadow_plan_verify(&plan);
+      weir_statistics statistics = run(&plan).statistics;
+      CU_ASSERT_EQUAL(statistics.read_hits + statistics.write_hits + statistics.protection_calls, 0);
+      sum.words_shaded += statistics.words_shaded;
+      sum.writes_remembered += statistics.writes_remembered;
+      sum.young_during_old += statistics.young_during_old;
+      sum.bytes_copied += statistics.bytes_copied;
+      sum.late_flips += statistics.late_flips;
+    }
+    CU_ASSERT_EQUAL(sum.words_shaded > 0, rule != WEIR_RULE_QUAD);
+    CU_ASSERT(sum.writes_remembered > 0);
+    CU_ASSERT(sum.young_during_old > 0);
+    CU_ASSERT(sum.bytes_copied > 0);
+    CU_ASSERT(sum.late_flips > 0);
+  }
+}
+
 static void many_threads_share_objects(void) {
   static const unsigned threads[] = {2, 3, 4, 8, 16, 16};
   if (lacks_threads()) return;
@@ -201,6 +231,6 @@ SUITE(TEST(each_pool_and_mix_keeps_exactly_what_is_reachable),
       TEST(each_flavour_of_format_holds_under_both_flips),
       TEST(protection_alone_holds_under_each_flip_and_number_of_helpers),
       TEST(the_write_tracker_holds_under_each_flip_and_number_of_helpers),
-      TEST(an_arena_without_barriers_never_faults), TEST(many_threads_share_objects),
+      TEST(an_arena_without_barriers_never_faults), TEST(each_software_barrier_holds_with_threads), TEST(many_threads_share_objects),
       TEST(allocation_alone_drives_the_collector), TEST(the_verifier_finds_nothing_wrong),
       TEST(each_torture_loses_nothing), TEST(running_into_the_limit_loses_nothing))

@@ -23,6 +23,8 @@ void mutator_attach(Mutator *mutator, Host *host, bool scan_stack) {
   const weir_thread_options ignored = {.scan = ignore_stack};
   mutator->host = host;
   MUST(weir_thread_attach(host->arena, scan_stack ? &scanned : &ignored, &mutator->thread));
+  object_rule = &host->rule;
+  if (host->software) MUST(weir_writer_create(mutator->thread, &object_writer));
   for (size_t pool = 0; pool < POOL_COUNT; pool++)
     MUST(weir_point_create(host->pools[pool], &mutator->points[pool]));
 }
@@ -30,6 +32,7 @@ void mutator_attach(Mutator *mutator, Host *host, bool scan_stack) {
 void mutator_detach(Mutator *mutator) {
   for (size_t pool = 0; pool < POOL_COUNT; pool++) MUST(weir_point_destroy(mutator->points[pool]));
   MUST(weir_thread_detach(mutator->thread));
+  object_writer = NULL;
 }
 
 weir_result mutator_allocate(Mutator *mutator, PoolKind pool, Shape shape, uint32_t id,
@@ -73,7 +76,11 @@ Host *host_create(const HostOptions *options) {
   if (!options) options = &defaults;
   Host *host = calloc(1, sizeof *host);
   if (!host) abort();
-  MUST(weir_arena_create(&options->arena, &host->arena));
+  weir_arena_options arena = options->arena;
+  host->software = arena.barrier == WEIR_BARRIER_SOFTWARE;
+  host->rule = object_rule_for(options->rule);
+  if (host->software) arena.rule = &host->rule;
+  MUST(weir_arena_create(&arena, &host->arena));
   for (size_t pool = 0; pool < POOL_COUNT; pool++) {
     host->layouts[pool].flavour = options->flavours[pool];
     weir_format format = object_format(&host->layouts[pool], pool == POOL_LEAF);

@@ -31,6 +31,7 @@ typedef enum PoolKind { POOL_COPY, POOL_MARKSWEEP, POOL_LEAF, POOL_COUNT } PoolK
 
 typedef struct HostOptions {
   weir_arena_options arena;
+  weir_rule_kind rule; /* if the barrier is WEIR_BARRIER_SOFTWARE */
   Flavour flavours[POOL_COUNT];
   bool scan_stack;
 } HostOptions;
@@ -48,6 +49,8 @@ enum { HOST_ROOTS = 64 };
 
 struct Host {
   weir_arena *arena;
+  bool software;
+  weir_rule rule;
   weir_pool *pools[POOL_COUNT];
   Layout layouts[POOL_COUNT];
   Mutator main; /* the thread that called host_create */

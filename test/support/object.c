@@ -6,7 +6,8 @@
 
 #include "random.h"
 
-/* The low half of a head is the size, with these in its three spare bits. Zeros are no object. */
+/* The low half of a head is the size, with these in its three spare bits, and the quad-colour
+ * barrier's bit at the top. Zeros are no object. */
 enum { STATE_WHOLE = 1, STATE_FORWARDED = 2, STATE_PADDING = 3, STATE_MASK = 3, HAS_PREFIX = 4 };
 enum { WORD = sizeof(uint64_t), COUNT_BITS = 21, COUNT_MASK = (1 << COUNT_BITS) - 1 };
 enum { INTERIOR_TAG = 2, INTERIOR_OFFSET = WORD + INTERIOR_TAG, PLAIN_OFFSET = 4 };
@@ -20,7 +21,7 @@ static size_t shape_slots(Shape shape) { return shape.strong + shape.weak + 2 * 
 
 uint32_t object_id(const Object *object) { return (uint32_t)(head_of(object) >> 32); }
 
-size_t object_size(const Object *object) { return head_of(object) & UINT32_MAX & ~LOW_MASK; }
+size_t object_size(const Object *object) { return head_of(object) & INT32_MAX & ~LOW_MASK; }
 
 char *object_start(const Object *object) { return (char *)object - prefix_size(object); }
 
@@ -86,6 +87,25 @@ void *reference_encode(const Object *object, Encoding encoding) {
 Object *reference_decode(const void *word) {
   uintptr_t bits = (uintptr_t)word & ~BOX_MASK;
   return (Object *)((bits & LOW_MASK) == INTERIOR_TAG ? bits - INTERIOR_OFFSET : bits & ~LOW_MASK);
+}
+
+_Thread_local weir_writer *object_writer;
+_Thread_local const weir_rule *object_rule;
+
+weir_rule object_rule_for(weir_rule_kind kind) {
+  return (weir_rule){.kind = kind, .black_offset = 3, .black_mask = 0x80, .scan = reference_scan};
+}
+
+void object_store(Object *object, size_t index, void *word) {
+  if (object_writer)
+    weir_store(object_rule, object_writer, object, &object->slots[index], word);
+  else
+    slot_store(&object->slots[index], word);
+}
+
+Object *object_get_weak(Object *object, size_t index) {
+  return object_writer ? weir_load_weak(object_rule, object_writer, &object->slots[index])
+                       : slot_load(&object->slots[index]);
 }
 
 /* Loads the slot once, since a second load could see a word in another encoding. */

@@ -105,8 +105,16 @@ static inline Object *object_get(const Object *object, size_t index) {
   return reference_decode(slot_load(&object->slots[index]));
 }
 
+/* Stores go through this thread's software barrier, if mutator_attach gave it one. */
+extern _Thread_local weir_writer *object_writer;
+extern _Thread_local const weir_rule *object_rule;
+weir_rule object_rule_for(weir_rule_kind kind);
+
+void object_store(Object *object, size_t index, void *word);
+Object *object_get_weak(Object *object, size_t index);
+
 static inline void object_set(Object *object, size_t index, Object *target) {
-  slot_store(&object->slots[index], target);
+  object_store(object, index, target);
 }
 
 #endif

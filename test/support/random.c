@@ -23,7 +23,7 @@ bool random_one_in(Random *random, size_t odds) { return random_below(random, od
 uint64_t random_seed(uint64_t usual) {
   const char *chosen = getenv("WEIR_TEST_SEED");
   uint64_t seed = chosen ? strtoull(chosen, NULL, 0) : usual;
-  printf("[seed %" PRIu64 "] ", seed);
+  printf("[seed %" PRIu64 "]\n", seed);
   (void)fflush(stdout);
   return seed;
 }

@@ -105,11 +105,26 @@ Reference graph_load(Shadow *shadow, Reference from, size_t slot) {
   return meet_slot(shadow, from, slot, to, "a strong slot");
 }
 
+/* Each way to store through a software barrier gets its turn. */
+static void exchange_word(Object *object, size_t index, void *word, unsigned choice) {
+  void **slot = &object->slots[index], *expected = NULL;
+  if (!object_writer || choice % 8 > 2) {
+    object_store(object, index, word);
+  } else if (choice % 8 == 0) {
+    while (!weir_compare_swap(object_rule, object_writer, object, slot, &expected, word)) {
+    }
+  } else if (choice % 8 == 1) {
+    weir_copy(object_writer, object, slot, &word, 1);
+  } else {
+    weir_fill(object_writer, object, slot, word, 1);
+  }
+}
+
 Reference graph_exchange(Shadow *shadow, Reference from, size_t slot, Reference to,
                          Encoding encoding) {
   Id *edges = lock_edges(shadow, from);
   Reference before = {object_get(from.object, slot), edges[slot]};
-  slot_store(&from.object->slots[slot], reference_encode(to.object, encoding));
+  exchange_word(from.object, slot, reference_encode(to.object, encoding), to.id);
   edges[slot] = to.id;
   unlock_edges(shadow, from);
   return meet_slot(shadow, from, slot, before, "a strong slot");
@@ -136,7 +151,7 @@ static size_t key_slot(const Shadow *shadow, Reference from, size_t index) {
 Reference graph_load_weak(Shadow *shadow, Reference from, size_t index) {
   size_t slot = weak_slot(shadow, from, index);
   Id *edges = lock_edges(shadow, from);
-  Reference to = {.object = object_get(from.object, slot)};
+  Reference to = {.object = object_get_weak(from.object, slot)};
   if (!to.object) believe_dead(shadow, &edges[slot]);
   to.id = edges[slot];
   unlock_edges(shadow, from);
@@ -154,13 +169,13 @@ void graph_store_weak(Shadow *shadow, Reference from, size_t index, Reference to
 Reference graph_load_ephemeron(Shadow *shadow, Reference from, size_t index, Reference *key) {
   size_t slot = key_slot(shadow, from, index);
   Id *edges = lock_edges(shadow, from);
-  key->object = object_get(from.object, slot);
+  key->object = object_get_weak(from.object, slot);
   if (!key->object) {
     believe_dead(shadow, &edges[slot]);
     edges[slot + 1] = 0;
   }
   key->id = edges[slot];
-  Reference value = {object_get(from.object, slot + 1), edges[slot + 1]};
+  Reference value = {object_get_weak(from.object, slot + 1), edges[slot + 1]};
   unlock_edges(shadow, from);
   meet_slot(shadow, from, slot, *key, "an ephemeron's key");
   return meet_slot(shadow, from, slot + 1, value, "an ephemeron's value");

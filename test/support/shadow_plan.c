@@ -82,11 +82,17 @@ ShadowPlan shadow_plan_random(uint64_t seed) {
     shadow_plan_torture(&plan, (unsigned)random_between(&random, 1, WEIR_TORTURE_ALL));
   if (random_one_in(&random, 3)) shadow_plan_verify(&plan);
   if (random_one_in(&random, 5)) shadow_plan_tighten(&plan);
+  if (random_one_in(&random, 2)) {
+    plan.host.arena.barrier = WEIR_BARRIER_SOFTWARE;
+    plan.host.rule = (weir_rule_kind)random_below(&random, WEIR_RULE_QUAD + 1);
+    if (!random_one_in(&random, 8)) plan.host.arena.flip = WEIR_FLIP_LATE;
+  }
+  plan.host.arena.no_generations = plan.host.rule != WEIR_RULE_QUAD && random_one_in(&random, 6);
   return plan;
 }
 
 void shadow_plan_print(const ShadowPlan *plan) {
-  static const char *const barriers[] = {"default", "tracker", "protection", "none"};
+  static const char *const barriers[] = {"default", "tracker", "protection", "none", "software"};
   static const char *const pools[] = {"copy", "marksweep", "leaf"};
   static const char *const scannings[] = {"serial", "parallel", "concurrent", "store-back"};
   const weir_arena_options *arena = &plan->host.arena;
@@ -94,9 +100,10 @@ void shadow_plan_print(const ShadowPlan *plan) {
          "features %#x, steer odds %zu\n",
          plan->seed, plan->threads, plan->host.scan_stack ? "scanned" : "ignored", plan->rounds,
          plan->steps, plan->heap / KIB, plan->features, plan->steer_odds);
-  printf("  flip %s, barrier %s, background %d, pause %g, overhead %g, limit %zu KiB%s, "
+  printf("  flip %s, barrier %s (rule %d), generations %d, background %d, pause %g, overhead %g, limit %zu KiB%s, "
          "verify %d, torture %u\n",
          arena->flip == WEIR_FLIP_LATE ? "late" : "early", barriers[arena->barrier],
+         (int)plan->host.rule, !arena->no_generations,
          arena->background_threads, arena->pause, arena->overhead, arena->limit / KIB,
          plan->tight ? " (tight)" : "", arena->verify, arena->torture);
   for (size_t pool = 0; pool < POOL_COUNT; pool++) {

@@ -125,6 +125,7 @@ void roots_store(Shadow *shadow, RootKind kind, size_t slot, Reference to, Rando
   if (kind == ROOT_PIN && area->ids[slot] > STATIC_OBJECTS)
     MUST(weir_unpin(arena, area->words[slot]));
   slot_store(&area->words[slot * area->stride], word ? word + offset : NULL);
+  if (object_writer && kind != ROOT_PIN) weir_shade(object_rule, object_writer, to.object);
   area->ids[slot] = to.id;
   area->offsets[slot] = offset;
   pthread_mutex_unlock(&area->lock);

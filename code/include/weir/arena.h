@@ -15,10 +15,11 @@ typedef enum weir_flip {
 
 /* How the collector learns what the host reads and writes. */
 typedef enum weir_barrier {
-  WEIR_BARRIER_DEFAULT,    /* the first of the following that the system offers */
+  WEIR_BARRIER_DEFAULT,    /* the first of the next three that the system offers */
   WEIR_BARRIER_TRACKER,    /* page protection, with the kernel's write tracker for busy segments */
   WEIR_BARRIER_PROTECTION, /* page protection alone */
-  WEIR_BARRIER_NONE        /* no protection and no fault handler: collections stop the world */
+  WEIR_BARRIER_NONE,       /* no protection and no fault handler: collections stop the world */
+  WEIR_BARRIER_SOFTWARE    /* neither of those, for the host calls weir_store: see barrier.h */
 } weir_barrier;
 
 /* Torture modes make a host's mistakes, and the collector's, show at once. */
@@ -49,6 +50,8 @@ typedef struct weir_arena_options {
   int background_threads; /* from the CPUs that the process may use */
   weir_flip flip;
   weir_barrier barrier;
+  const weir_rule *rule; /* for WEIR_BARRIER_SOFTWARE; copied */
+  bool no_generations;   /* never trace new objects apart from the rest */
   int suspend_signal; /* the signal that stops threads; one for the whole process */
   bool executable;    /* objects may hold machine code */
 

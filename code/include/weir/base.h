@@ -20,6 +20,7 @@ typedef struct weir_pool weir_pool;
 typedef struct weir_class weir_class;
 typedef struct weir_thread weir_thread;
 typedef struct weir_root weir_root;
+typedef struct weir_rule weir_rule;
 
 /* A call that fails changes nothing. */
 typedef enum weir_result {

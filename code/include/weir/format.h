@@ -77,11 +77,10 @@ static inline void *weir_fix_reference(weir_scan *scan, void *reference) {
 
 /* Fixes the plain pointer that is stored at `slot`. */
 static inline void weir_fix(weir_scan *scan, void *slot) {
-  typedef void *__attribute__((may_alias)) any_pointer;
-  void *reference = WEIR_LOAD_RELAXED((any_pointer *)slot);
+  void *reference = WEIR_LOAD_RELAXED((weir_word *)slot);
   if (!weir_wants(scan, reference)) return;
   void *fixed = scan->fix(scan, reference);
-  if (fixed != reference) *(any_pointer *)slot = fixed;
+  if (fixed != reference) *(weir_word *)slot = fixed;
 }
 
 /* Fixes the word at `slot` if its bits under `mask` equal `tag`; the other bits are the address. */
@@ -101,7 +100,8 @@ WEIR_API void *weir_fix_interior(weir_scan *scan, void *address);
 WEIR_API void weir_fix_ambiguous(weir_scan *scan, const void *address);
 
 /* Returns the object's address without keeping it alive, or NULL once it is dead. Store the result
- * only if it differs. The host reads weak references with plain loads. */
+ * only if it differs. The host reads weak references with plain loads, or under a software
+ * barrier with weir_load_weak. */
 WEIR_API void *weir_fix_weak(weir_scan *scan, void *reference);
 
 /* Keeps *value alive for as long as *key is alive for another reason. Once the key is dead, sets
