@@ -31,8 +31,8 @@ typedef enum Phase { PHASE_IDLE, PHASE_MARKING, PHASE_FLIPPED, PHASE_SWEEPING } 
 typedef struct Collection {
   Phase phase;
   const char *cause;
-  bool moving;      /* it evacuates segments */
-  bool hidden_done; /* background threads have scanned all that they can reach */
+  bool moving;       /* it evacuates segments */
+  bool hidden_done;  /* background threads have scanned all that they can reach */
   bool grey_nursery; /* a thread that was not yet scanned may have initialised young objects */
   bool weak_roots;   /* the snapshot found weak references in the roots */
   _Atomic bool has_ephemerons;
@@ -121,6 +121,7 @@ struct weir_arena {
   Link pools, points, threads;
   bool concurrent, parallel; /* every format is */
   bool immobile;             /* some format is ambiguous */
+  bool touches_others;       /* some format does */
   unsigned parked;
   bool pool_destroyed; /* so dead objects may hold references that lead nowhere */
   size_t scopes;       /* open access scopes */

@@ -30,6 +30,7 @@ weir_result arena_check(const weir_arena *arena, const char *call) {
   if (!arena) return weir_fail(WEIR_BAD_ARGUMENT, "%s: the arena is NULL", call);
   if (running_collector)
     return weir_fail(WEIR_BAD_STATE, "%s: called from a callback inside the collector", call);
+  arch_check_stack();
   return WEIR_OK;
 }
 

@@ -15,11 +15,22 @@
 
 /* Tables */
 
-enum { TABLE_SEGMENTS, TABLE_NARROW, TABLE_WIDE, TABLE_NAILBOARD, TABLE_TARGETS, TABLE_REMEMBERED, TABLE_COUNT };
+enum {
+  TABLE_SEGMENTS,
+  TABLE_NARROW,
+  TABLE_WIDE,
+  TABLE_NAILBOARD,
+  TABLE_TARGETS,
+  TABLE_REMEMBERED,
+  TABLE_COUNT
+};
 
-static const size_t table_entry_size[TABLE_COUNT] = {
-    sizeof(Segment), NARROW_WORDS * sizeof(ArchBitPair), NARROW_WORDS / 2 * sizeof(ArchBitPair),
-    NARROW_WORDS * sizeof(SetWord), sizeof(Zones), NARROW_WORDS * sizeof(uint64_t)};
+static const size_t table_entry_size[TABLE_COUNT] = {sizeof(Segment),
+                                                     NARROW_WORDS * sizeof(ArchBitPair),
+                                                     NARROW_WORDS / 2 * sizeof(ArchBitPair),
+                                                     NARROW_WORDS * sizeof(SetWord),
+                                                     sizeof(Zones),
+                                                     NARROW_WORDS * sizeof(uint64_t)};
 
 static size_t round_up(size_t size, size_t alignment) {
   return (size + alignment - 1) & ~(alignment - 1);
@@ -54,7 +65,8 @@ size_t space_table_bytes(const Space *space) {
   size_t entry = table_entry_size[TABLE_SEGMENTS] + table_entry_size[TABLE_NARROW] +
                  table_entry_size[TABLE_NAILBOARD] + table_entry_size[TABLE_TARGETS];
   if (space->from_system) return space_frontier(space) * entry;
-  return space->fixed_bytes + space->extent * (entry + table_entry_size[TABLE_WIDE] + table_entry_size[TABLE_REMEMBERED]);
+  return space->fixed_bytes + space->extent * (entry + table_entry_size[TABLE_WIDE] +
+                                               table_entry_size[TABLE_REMEMBERED]);
 }
 
 /* Pages */

@@ -43,9 +43,9 @@ typedef struct Space {
   size_t capacity; /* in segments */
   Segment *segments;
   uint8_t *filter, *watched; /* these two cover the whole capacity */
-  ArchBitPair *cells[2]; /* for 8-byte and for 16-byte cells */
-  SetWord *nailboard;    /* a bit for each 8 bytes */
-  uint64_t *remembered;  /* the same */
+  ArchBitPair *cells[2];     /* for 8-byte and for 16-byte cells */
+  SetWord *nailboard;        /* a bit for each 8 bytes */
+  uint64_t *remembered;      /* the same */
   Zones *targets;
   Group *groups;
   SetWord *sets[SET_COUNT];

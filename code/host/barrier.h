@@ -3,8 +3,8 @@
  * The area is cut into parts. A part is either written, or protected and has an oldtime: it refers
  * to nothing made after that. The heap lock guards the times.
  */
-#ifndef WEIR_BARRIER_H
-#define WEIR_BARRIER_H
+#ifndef WEIR_ROOT_BARRIER_H
+#define WEIR_ROOT_BARRIER_H
 
 #include "host/root.h"
 

@@ -243,6 +243,7 @@ weir_result weir_reserve_slow(weir_point *inline_state, size_t size) {
                      : pool->arena->space.limit ? WEIR_LIMIT
                                                 : WEIR_NO_MEMORY,
                      "weir_reserve: size %zu is more than the arena can ever hold", size);
+  arch_check_stack();
   lock_acquire(&point->lock);
   bool open = WEIR_LOAD_RELAXED(&inline_state->limit) != 0;
   if (open) retire(point);
@@ -277,6 +278,7 @@ bool weir_commit_slow(weir_point *inline_state) {
   Point *point = point_of(inline_state);
   weir_arena *arena = point->cursor.pool->arena;
   if (!point->huge) return false; /* only this thread changes it */
+  arch_check_stack();
   lock_acquire(&point->lock);
   heap_lock(arena);
   bool sound = !point->huge_trapped || point->huge_scanned || !point->cursor.pool->format.scan;

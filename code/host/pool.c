@@ -71,6 +71,8 @@ static weir_result adopt_format(weir_pool *pool, const weir_format *given, size_
     return bad_format(pool, "lacks forward, which a moving pool needs");
   if (class->moves && !format->forwarded)
     return bad_format(pool, "lacks forwarded, which a moving pool needs");
+  if (format->touches_others && format->concurrent)
+    return bad_format(pool, "is concurrent, so it cannot touch other objects");
   if (!class->references) format->scan = NULL;
   if (!format->scan) format->scan_part = NULL, format->ambiguous = false;
   format->parallel |= format->concurrent;
@@ -82,13 +84,14 @@ static weir_result adopt_format(weir_pool *pool, const weir_format *given, size_
 /* What the collector may do depends on the least capable format. */
 static void survey_formats(weir_arena *arena) {
   arena->concurrent = arena->parallel = true;
-  arena->immobile = false;
+  arena->immobile = arena->touches_others = false;
   FOR_EACH_LINK(link, &arena->pools) {
     const weir_pool *pool = CONTAINER_OF(link, weir_pool, link);
     if (!pool->class.collected) continue;
     arena->concurrent &= pool->format.concurrent;
     arena->parallel &= pool->format.parallel;
     arena->immobile |= pool->format.ambiguous;
+    arena->touches_others |= pool->format.touches_others;
   }
 }
 

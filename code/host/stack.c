@@ -141,7 +141,8 @@ bool stacks_scan_ready(Tracer *tracer) {
   Stacks *stacks = &tracer->arena->stacks;
   if (!stacks->ready) return false;
   tracer->nailing = true;
-  for (; stacks->ready; stacks->ready = stacks->ready->next_ready) stack_scan_idle(tracer, stacks->ready);
+  for (; stacks->ready; stacks->ready = stacks->ready->next_ready)
+    stack_scan_idle(tracer, stacks->ready);
   tracer_resolve_nails(tracer);
   return true;
 }

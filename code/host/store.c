@@ -9,7 +9,8 @@ static ARCH_ALWAYS_INLINE void store_each(weir_rule rule, weir_rule_kind kind, w
                                           size_t count, ptrdiff_t step, ptrdiff_t source_step) {
   rule.kind = kind;
   for (ptrdiff_t i = 0; i < (ptrdiff_t)count; i++)
-    weir_store(&rule, writer, object, &slots[i * step], WEIR_LOAD_RELAXED(&source[i * source_step]));
+    weir_store(&rule, writer, object, &slots[i * step],
+               WEIR_LOAD_RELAXED(&source[i * source_step]));
 }
 
 static void store_all(weir_writer *writer, void *object, weir_word *slots, const weir_word *source,

@@ -37,7 +37,8 @@ static void resume(weir_thread *thread) {
 
 void threads_suspend(weir_arena *arena) {
   bool any = false;
-  FOR_EACH_LINK(link, &arena->threads) any |= thread_is_other(CONTAINER_OF(link, weir_thread, link));
+  FOR_EACH_LINK(link, &arena->threads)
+    any |= thread_is_other(CONTAINER_OF(link, weir_thread, link));
   arena->holds_world = any;
   if (!any) return;
   lock_acquire(&world_lock);
@@ -125,7 +126,8 @@ static void scan_context(Tracer *tracer, const weir_thread *thread, const ArchCo
 }
 
 void thread_scan(Tracer *tracer, const weir_thread *thread) {
-  const ArchContext *context = thread_is_other(thread) ? thread->context : tracer->arena->own_context;
+  const ArchContext *context =
+      thread_is_other(thread) ? thread->context : tracer->arena->own_context;
   tracer->root_name = (RootName){
       .kind = "the stack of thread", .name = thread->name, .is_caller = !thread_is_other(thread)};
   if (thread->arch && context) scan_context(tracer, thread, context);

@@ -14,7 +14,7 @@ struct weir_thread {
   Words words;
   /* Its coroutines; relaxed. NULL stands for its own stack. See host/switch.c. */
   _Atomic(weir_stack *) stack, leaving;
-  _Atomic(char *) top; /* of its own stack, while that is idle */
+  _Atomic(char *) top;     /* of its own stack, while that is idle */
   _Atomic Time scanned_at; /* see trace/snapshot.h */
   bool keep_handle;
   char name[NAME_SIZE];

@@ -101,7 +101,10 @@ void weir_writer_flush(weir_writer *inline_state) {
   Writer *writer = writer_of(inline_state);
   weir_arena *arena = writer->arena;
   bool in_walk = running_collector == arena;
-  if (!in_walk) heap_lock(arena);
+  if (!in_walk) {
+    arch_check_stack();
+    heap_lock(arena);
+  }
   drain(arena, writer);
   writer->words_start = writer->writes_start = 0;
   WEIR_STORE_RELAXED(&inline_state->next, writer->words);

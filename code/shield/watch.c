@@ -16,7 +16,8 @@ enum { HARVEST_BRIDGE = 16 };
 /* Protecting a segment of small pages: 22 ms/GiB, and its share of a call. */
 enum { SPLIT_SEGMENT_NS = 1500, WHOLE_SEGMENT_NS = 50 };
 
-/* An object that is remembered singly costs a cache miss, or as much as scanning this many bytes. */
+/* An object that is remembered singly costs a cache miss, or as much as scanning this many bytes.
+ */
 enum { LOGGED_BYTES = 128 };
 
 void shield_note_write(weir_arena *arena, Segment *unit) {
@@ -174,7 +175,8 @@ void shield_advance(weir_arena *arena, Time now, Watch watch) {
       continue;
     }
     set_remove(space, SET_WRITTEN, unit);
-    if (!scanned && arena->old.phase == PHASE_MARKING && !is_software(arena)) old_rescan(arena, unit);
+    if (!scanned && arena->old.phase == PHASE_MARKING && !is_software(arena))
+      old_rescan(arena, unit);
     old_refresh_blacktime(arena, unit);
     if (watch == WATCH_HIDDEN) continue;
     shield_touch(arena, unit);

@@ -74,7 +74,7 @@ static bool needs_writing(const Tracer *tracer, const weir_pool *pool) {
 static bool is_within_reach(const Tracer *tracer, const Segment *unit) {
   const weir_arena *arena = tracer->arena;
   if (tracer->reach == REACH_HIDDEN)
-    return is_hidden(&unit->times, &arena->clock) ||
+    return (is_hidden(&unit->times, &arena->clock) && !unit->pool->format.touches_others) ||
            (!unit->pool->format.scan && unit->pool->format.concurrent);
   if (tracer->reach != REACH_HIT || (unit >= tracer->hit_first && unit < tracer->hit_end))
     return true;
@@ -322,7 +322,8 @@ static void rescan(Tracer *tracer, Segment *unit) {
   tracer->verge = TIME_UNKNOWN;
   tracer->run = (weir_range){NULL, NULL};
   tracer_scan_unit(tracer, unit, surviving_cells(&tracer->arena->space, unit));
-  if (unit->pardoned) unit->verge = tracer->verge;
+  /* Another object's scan could store an older target here, unseen. */
+  if (unit->pardoned && !tracer->arena->touches_others) unit->verge = tracer->verge;
   choose_fix(tracer, usual);
   if (tracer->reach != REACH_BESIDE) unit->blocked = false;
   /* Releases this unit's reads of the bitmaps to whoever starts marking. */

@@ -189,7 +189,15 @@ bool collector_background_chore(weir_arena *arena) {
 
 /* Deciding */
 
-typedef enum Action { DO_NOTHING, DO_YOUNG, DO_START, DO_STACKS, DO_ASSIST, DO_SLICE, DO_FLIP } Action;
+typedef enum Action {
+  DO_NOTHING,
+  DO_YOUNG,
+  DO_START,
+  DO_STACKS,
+  DO_ASSIST,
+  DO_SLICE,
+  DO_FLIP
+} Action;
 
 typedef enum Urgency {
   WHEN_DUE,

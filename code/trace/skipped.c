@@ -82,9 +82,8 @@ void *skipped_slot(weir_arena *arena, const Segment *lead, char *object, size_t 
   weir_word *slots = (weir_word *)(void *)(object - format->header_size);
   const weir_word *copy = (const weir_word *)(void *)copy_of(arena, slots);
   /* A store to an object that was grey already is rightly not logged. */
-  if (!copy || (rule->kind == WEIR_RULE_QUAD &&
-                !(copy_of(arena, object)[rule->black_offset] & object[rule->black_offset] &
-                  rule->black_mask)))
+  if (!copy || (rule->kind == WEIR_RULE_QUAD && !(copy_of(arena, object)[rule->black_offset] &
+                                                  object[rule->black_offset] & rule->black_mask)))
     return NULL;
   for (size_t i = 0; i < size / sizeof *slots; i++)
     if (slots[i] != copy[i] && is_reference(arena, format, object, size, &slots[i], copy[i]))

@@ -55,6 +55,7 @@ VARIANTS = {
         Collector("mps", "mps"),
         Collector("marksweep", "marksweep"),
         Collector("mprotect", "weir", options="barrier=protection"),
+        *(Collector(rule, rule) for rule in ("dijkstra", "yuasa", "go", "vechev", "quad")),
         Collector("one-cpu", "weir", one_cpu=True),
     )
 }

@@ -49,7 +49,9 @@ static inline void host_check(weir_result result) {
   if (result != WEIR_OK) host_refused();
 }
 
-static void *obj_skip(void *object) { return (char *)object + (((obj *)object)->size & ~HOST_BLACK); }
+static void *obj_skip(void *object) {
+  return (char *)object + (((obj *)object)->size & ~HOST_BLACK);
+}
 
 static void *obj_forwarded(void *object) {
   const obj *o = object;

@@ -2,17 +2,23 @@
  * and so must the verifier. The same plans pass when nothing is disabled. */
 #include <stdio.h>
 #include <string.h>
+#include <sys/resource.h>
 
 #include "arena/arena.h"
 #include "support/needs.h"
 #include "support/shadow.h"
 #include "support/suite.h"
 
-enum { PLAN_SECONDS = 120 };
+enum { PLAN_SECONDS = 120, LOOP_SECONDS = 5 };
 
 static unsigned sabotage;
 
-static void prepare(weir_arena *arena) { arena->sabotage = sabotage; }
+/* Damage may also show as an endless loop. */
+static void prepare(weir_arena *arena) {
+  arena->sabotage = sabotage;
+  if (sabotage && !arena->options.verify)
+    (void)setrlimit(RLIMIT_CPU, &(struct rlimit){LOOP_SECONDS, LOOP_SECONDS});
+}
 
 static Child run(uint64_t seed, unsigned flags, bool verify) {
   ShadowPlan plan = shadow_plan(seed);

@@ -140,7 +140,8 @@ static void each_software_barrier_holds_with_threads(void) {
       plan.steps /= 2;
       if (i == 3) shadow_plan_verify(&plan);
       weir_statistics statistics = run(&plan).statistics;
-      CU_ASSERT_EQUAL(statistics.read_hits + statistics.write_hits + statistics.protection_calls, 0);
+      CU_ASSERT_EQUAL(statistics.read_hits + statistics.write_hits + statistics.protection_calls,
+                      0);
       sum.words_shaded += statistics.words_shaded;
       sum.writes_remembered += statistics.writes_remembered;
       sum.young_during_old += statistics.young_during_old;
@@ -231,6 +232,7 @@ SUITE(TEST(each_pool_and_mix_keeps_exactly_what_is_reachable),
       TEST(each_flavour_of_format_holds_under_both_flips),
       TEST(protection_alone_holds_under_each_flip_and_number_of_helpers),
       TEST(the_write_tracker_holds_under_each_flip_and_number_of_helpers),
-      TEST(an_arena_without_barriers_never_faults), TEST(each_software_barrier_holds_with_threads), TEST(many_threads_share_objects),
-      TEST(allocation_alone_drives_the_collector), TEST(the_verifier_finds_nothing_wrong),
-      TEST(each_torture_loses_nothing), TEST(running_into_the_limit_loses_nothing))
+      TEST(an_arena_without_barriers_never_faults), TEST(each_software_barrier_holds_with_threads),
+      TEST(many_threads_share_objects), TEST(allocation_alone_drives_the_collector),
+      TEST(the_verifier_finds_nothing_wrong), TEST(each_torture_loses_nothing),
+      TEST(running_into_the_limit_loses_nothing))

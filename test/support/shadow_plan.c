@@ -100,12 +100,13 @@ void shadow_plan_print(const ShadowPlan *plan) {
          "features %#x, steer odds %zu\n",
          plan->seed, plan->threads, plan->host.scan_stack ? "scanned" : "ignored", plan->rounds,
          plan->steps, plan->heap / KIB, plan->features, plan->steer_odds);
-  printf("  flip %s, barrier %s (rule %d), generations %d, background %d, pause %g, overhead %g, limit %zu KiB%s, "
+  printf("  flip %s, barrier %s (rule %d), generations %d, background %d, pause %g, overhead %g, "
+         "limit %zu KiB%s, "
          "verify %d, torture %u\n",
          arena->flip == WEIR_FLIP_LATE ? "late" : "early", barriers[arena->barrier],
-         (int)plan->host.rule, !arena->no_generations,
-         arena->background_threads, arena->pause, arena->overhead, arena->limit / KIB,
-         plan->tight ? " (tight)" : "", arena->verify, arena->torture);
+         (int)plan->host.rule, !arena->no_generations, arena->background_threads, arena->pause,
+         arena->overhead, arena->limit / KIB, plan->tight ? " (tight)" : "", arena->verify,
+         arena->torture);
   for (size_t pool = 0; pool < POOL_COUNT; pool++) {
     Flavour flavour = plan->host.flavours[pool];
     if (plan->pools >> pool & 1)

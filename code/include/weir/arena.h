@@ -52,8 +52,8 @@ typedef struct weir_arena_options {
   weir_barrier barrier;
   const weir_rule *rule; /* for WEIR_BARRIER_SOFTWARE; copied */
   bool no_generations;   /* never trace new objects apart from the rest */
-  int suspend_signal; /* the signal that stops threads; one for the whole process */
-  bool executable;    /* objects may hold machine code */
+  int suspend_signal;    /* the signal that stops threads; one for the whole process */
+  bool executable;       /* objects may hold machine code */
 
   void *block; /* run in this memory alone, side tables included */
   size_t block_size;

@@ -54,6 +54,9 @@ typedef struct weir_format {
   bool concurrent;
   /* scan calls weir_fix_ambiguous. Nothing in the arena moves while such a pool exists. */
   bool ambiguous;
+  /* scan also reads other objects, and may store in them references that a root holds. It then runs
+   * only while the host is stopped. Excludes concurrent. */
+  bool touches_others;
 
   void *data; /* scan->data */
 

@@ -41,8 +41,8 @@ typedef struct weir_statistics {
   uint64_t bytes_traced_in_background;
 
   uint64_t read_hits, write_hits;
-  uint64_t read_hits_prescanned; /* read hits that scanned nothing */
-  uint64_t tracked_writes;       /* written segments that the write tracker reported */
+  uint64_t read_hits_prescanned;            /* read hits that scanned nothing */
+  uint64_t tracked_writes;                  /* written segments that the write tracker reported */
   uint64_t words_shaded, writes_remembered; /* what a software barrier logged */
   uint64_t protection_calls, protection_failures;
   uint64_t segments_protected_at_flip; /* against reads */
