@@ -46,6 +46,7 @@ static weir_format core_format(Automatic *automatic, Rank rank) {
                       .skip = adapted ? automatic->adapted_skip : format->skip,
                       .pad = adapted ? NULL : format->pad,
                       .ambiguous = rank == RANK_AMBIGUOUS,
+                      .touches_others = automatic->dependents,
                       .data = &automatic->ranked[rank]};
   if (methods->references) core.scan = adapted || rank != RANK_EXACT ? scan_any : scan_exact;
   if (methods->moves) {
@@ -105,9 +106,10 @@ static void pick_options(Automatic *automatic, mps_arg_s *args) {
   }
   if (methods->ranks >> RANK_AMBIGUOUS & 1) PICK(args, MPS_KEY_AMS_SUPPORT_AMBIGUOUS, ambiguous);
   if (methods->ranks >> RANK_WEAK & 1) {
-    /* The core unprotects whatever a scan touches, so it need not be told beforehand. */
-    mps_awl_find_dependent_t find_dependent;
+    /* In a pause the core unprotects whatever a scan touches, so it need not be told which. */
+    mps_awl_find_dependent_t find_dependent = NULL;
     PICK(args, MPS_KEY_AWL_FIND_DEPENDENT, find_dependent);
+    automatic->dependents = find_dependent != NULL;
   }
   automatic->interior = interior;
   automatic->ambiguous = ambiguous;

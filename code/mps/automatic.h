@@ -18,7 +18,7 @@ struct Automatic {
   RankedPool ranked[RANKS];
   mps_chain_t chain;      /* or NULL */
   Generation *generation; /* where new objects count; or NULL */
-  bool interior, ambiguous;
+  bool interior, ambiguous, dependents;
 
   /* An adapted pool's objects are larger than the host knows: see adapter.c. */
   mps_fmt_skip_t adapted_skip; /* or NULL */

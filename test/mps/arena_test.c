@@ -57,7 +57,7 @@ static void the_commit_limit_refuses_and_then_recovers(void) {
   mps_res_t res;
   while ((res = list_push(client->roots, client->ap, 100)) == MPS_RES_OK) continue;
   CU_ASSERT(res == MPS_RES_COMMIT_LIMIT && mps_arena_committed(arena) <= 16 * MIB);
-  CU_ASSERT(list_length(client->roots[0]) * cell_size(100) > 8 * MIB);
+  CU_ASSERT(list_count(client->roots[0]) * cell_size(100) > 8 * MIB);
   CU_ASSERT(mps_arena_commit_limit_set(arena, 4 * MIB) == MPS_RES_FAIL);
   CU_ASSERT(mps_arena_commit_limit(arena) == 16 * MIB);
   client->roots[0] = NULL;
@@ -85,7 +85,7 @@ static void a_client_arena_stays_in_its_block(void) {
   bool inside = true;
   while ((res = list_push(client->roots, client->ap, 100)) == MPS_RES_OK)
     inside &= is_within(client->roots[0], block, sizeof block);
-  CU_ASSERT(inside && res == MPS_RES_RESOURCE && list_length(client->roots[0]) > 1000);
+  CU_ASSERT(inside && res == MPS_RES_RESOURCE && list_count(client->roots[0]) > 1000);
   CU_ASSERT(mps_arena_reserved(arena) <= sizeof block && mps_arena_spare_committed(arena) == 0);
   client_close(client);
   memset(block, 0, sizeof block);

@@ -1,7 +1,9 @@
 /* The automatically managed pool classes, their formats and their allocation points. */
+#include <stdatomic.h>
 #include <unistd.h>
 
 #include "client.h"
+#include "support/needs.h"
 #include "support/random.h"
 
 static mps_pool_class_t (*const scanned_classes[])(void) = {mps_class_amc, mps_class_ams,
@@ -22,7 +24,7 @@ static void every_scanned_class_keeps_lists_through_churn(void) {
       if (step % 30000 == 0) OK(mps_arena_start_collect(client->arena));
     }
     for (size_t list = 0; list < CLIENT_ROOTS; list++)
-      CU_ASSERT(list_length(client->roots[list]) == lengths[list]);
+      CU_ASSERT(list_count(client->roots[list]) == lengths[list]);
     memset(client->roots, 0, sizeof client->roots);
     collect(client);
     CU_ASSERT(used_size(client->pool) < 128 * KIB);
@@ -220,7 +222,7 @@ static void the_protocol_may_be_written_out(void) {
     client->roots[0] = p;
     if (++length % 6000 == 0) collect(client);
   }
-  CU_ASSERT(list_length(client->roots[0]) == length && fills > 0 && fills < length / 2);
+  CU_ASSERT(list_count(client->roots[0]) == length && fills > 0 && fills < length / 2);
   client_close(client);
 }
 
@@ -296,6 +298,58 @@ static void a_dead_weak_key_deletes_its_value_in_the_dependent_object(void) {
   client_close(client);
 }
 
+static _Thread_local bool is_main_thread;
+static atomic_size_t background_cells, background_tables, uneven_tables;
+
+static mps_res_t counted_cell_scan(mps_ss_t ss, mps_addr_t base, mps_addr_t limit) {
+  if (!is_main_thread) atomic_fetch_add_explicit(&background_cells, 1, memory_order_relaxed);
+  return cell_scan(ss, base, limit);
+}
+
+/* It reads the dependent object in every scan, and not only after a splat. */
+static mps_res_t counted_table_scan(mps_ss_t ss, mps_addr_t base, mps_addr_t limit) {
+  if (!is_main_thread) atomic_fetch_add_explicit(&background_tables, 1, memory_order_relaxed);
+  for (const Cell *table = base; (mps_addr_t)table < limit; table = cell_skip((mps_addr_t)table))
+    if (table->slots[0] && ((Cell *)table->slots[0])->count != table->count)
+      atomic_fetch_add_explicit(&uneven_tables, 1, memory_order_relaxed);
+  return table_scan(ss, base, limit);
+}
+
+static void background_threads_leave_objects_with_dependents_to_pauses(void) {
+  enum { TABLES = 20000 };
+  if (lacks_protection()) return;
+  is_main_thread = true;
+  setenv("WEIR_OPTIONS", "threads=1,flip=early,pause=100us", 1);
+  mps_arena_t arena = arena_new();
+  unsetenv("WEIR_OPTIONS");
+  mps_fmt_t cells, tables;
+  OK(mps_fmt_create_A(&cells, arena,
+                      &(mps_fmt_A_s){.align = 8, .scan = counted_cell_scan, .skip = cell_skip}));
+  OK(mps_fmt_create_A(&tables, arena,
+                      &(mps_fmt_A_s){.align = 8, .scan = counted_table_scan, .skip = cell_skip}));
+  Client *client = client_open_with(arena, cells, mps_class_ams(), NO_KEY);
+  Side linked;
+  OK(mps_pool_create(&linked.pool, arena, mps_class_awl(), tables, table_dependent));
+  linked.ap = point_new(linked.pool, mps_rank_exact());
+  mps_arena_park(arena);
+  for (size_t i = 0; i < TABLES; i++) {
+    OK(list_push(client->roots, client->ap, 8));
+    Cell *table = slots_of(client->roots[0])[1] = cell_new(linked.ap, 8, 0);
+    table->slots[0] = cell_new(client->ap, 8, 0);
+  }
+  while (atomic_load_explicit(&background_cells, memory_order_relaxed) < TABLES / 4) {
+    OK(mps_arena_start_collect(arena));
+    usleep(5000); /* if that is too short for the background thread, the loop goes round again */
+  }
+  mps_arena_park(arena);
+  CU_ASSERT(atomic_load_explicit(&background_tables, memory_order_relaxed) == 0);
+  CU_ASSERT(atomic_load_explicit(&uneven_tables, memory_order_relaxed) == 0);
+  CU_ASSERT(list_count(client->roots[0]) == TABLES);
+  side_close(client, linked);
+  mps_fmt_destroy(tables);
+  client_close(client);
+}
+
 static void a_chain_asks_for_collections_except_on_ramps_and_hash_arrays(void) {
   Client *client = client_open(mps_class_amc());
   mps_arena_t arena = client->arena;
@@ -356,6 +410,7 @@ SUITE(TEST(every_scanned_class_keeps_lists_through_churn), TEST(only_the_copying
       TEST(a_collection_between_reserve_and_commit_fails_the_commit),
       TEST(the_protocol_may_be_written_out), TEST(an_ambiguous_object_keeps_its_targets_in_place),
       TEST(a_dead_weak_key_deletes_its_value_in_the_dependent_object),
+      TEST(background_threads_leave_objects_with_dependents_to_pauses),
       TEST(a_chain_asks_for_collections_except_on_ramps_and_hash_arrays),
       TEST(a_ramp_can_ask_for_a_full_collection),
       TEST(dead_blocks_of_a_debugging_pool_are_splatted))

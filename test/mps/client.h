@@ -21,10 +21,8 @@
 #include "mpscmvt.h"
 #include "mpscsnc.h"
 #include "mpslib.h"
+#include "support/host.h"
 #include "support/suite.h"
-
-#define KIB ((size_t)1024)
-#define MIB (1024 * KIB)
 
 /* For calls without which a test cannot go on. */
 #define OK(call) expect_ok(call, #call)
@@ -119,7 +117,7 @@ static inline mps_res_t list_push(mps_addr_t *list, mps_ap_t ap, size_t count) {
 }
 
 /* Its length, or 0 if it is damaged. */
-static inline size_t list_length(mps_addr_t list) {
+static inline size_t list_count(mps_addr_t list) {
   size_t length = list ? value_of(list) : 0, expected = length;
   for (; list; list = slots_of(list)[0])
     if (((Cell *)list)->kind != CELL_LIVE || value_of(list) != expected--) return 0;

@@ -197,7 +197,7 @@ static void a_stack_is_a_root_until_its_frame_is_popped(void) {
   }
   for (size_t depth = DEPTH; depth;) {
     collect(client);
-    for (size_t i = 0; i < depth; i++) CU_ASSERT(list_length(cells[i]->slots[0]) == 100);
+    for (size_t i = 0; i < depth; i++) CU_ASSERT(list_count(cells[i]->slots[0]) == 100);
     depth -= 5;
     OK(mps_ap_frame_pop(stack.ap, frames[depth]));
     CU_ASSERT(used_size(stack.pool) == used[depth]);
@@ -215,7 +215,7 @@ static void other_classes_accept_frames_and_keep_their_objects(void) {
   OK(list_push(client->roots, client->ap, 1));
   OK(mps_ap_frame_pop(client->ap, frame));
   make_garbage(client->ap, MIB);
-  CU_ASSERT(list_length(client->roots[0]) == 1);
+  CU_ASSERT(list_count(client->roots[0]) == 1);
   client_close(client);
 }
 

@@ -68,7 +68,7 @@ static void callbacks_and_formatted_blocks_are_roots_in_every_mode(void) {
     OK(list_push(block->slots, client->ap, 1));
     collect(client);
   }
-  CU_ASSERT(list_length(variable) == 3 && list_length(block->slots[0]) == 3);
+  CU_ASSERT(list_count(variable) == 3 && list_count(block->slots[0]) == 3);
   mps_root_destroy(roots[0]);
   mps_root_destroy(roots[1]);
   mps_pool_destroy(manual);
@@ -158,7 +158,7 @@ __attribute__((noinline)) static void work(Worker *worker, mps_ap_t ap, mps_ap_t
       worker->faults += value_of(slots_of(p)[0]) != (size_t)i + 1;
     }
     if (round % 20 == 0) OK(mps_arena_start_collect(worker->client->arena));
-    worker->faults += list_length(list) != 2000;
+    worker->faults += list_count(list) != 2000;
     mps_free(worker->manual, block, 1000);
     OK(mps_ap_frame_pop(stack, frame));
   }
