@@ -20,8 +20,8 @@ static size_t largest(const Node *node) { return node ? node->largest : 0; }
 
 static Node *refresh(Node *node) {
   node->largest = range_size(node->range);
-  if (largest(node->low) > node->largest) node->largest = node->low->largest;
-  if (largest(node->high) > node->largest) node->largest = node->high->largest;
+  if (largest(node->low) > node->largest) node->largest = largest(node->low);
+  if (largest(node->high) > node->largest) node->largest = largest(node->high);
   return node;
 }
 

@@ -37,7 +37,7 @@ void layer_telemetry_start(void) {
 
 void layer_telemetry_write(Category category, const char *format, ...) {
   char line[512];
-  snprintf(line, sizeof line, "%lu %s ", mps_clock(), layer_category_names[category]);
+  snprintf(line, sizeof line, "%zu %s ", (size_t)mps_clock(), layer_category_names[category]);
   size_t length = strlen(line);
   va_list arguments;
   va_start(arguments, format);
@@ -93,11 +93,11 @@ mps_label_t mps_telemetry_intern(const char *label) {
   CHECK_GIVEN(label);
   layer_telemetry_start();
   mps_label_t number = COUNT_UP(labels, 1) + 1;
-  TELEMETRY(CATEGORY_USER, "intern label=%lu string=%s", number, label);
+  TELEMETRY(CATEGORY_USER, "intern label=%zu string=%s", (size_t)number, label);
   return number;
 }
 
 void mps_telemetry_label(mps_addr_t addr, mps_label_t label) {
   layer_telemetry_start();
-  TELEMETRY(CATEGORY_USER, "label address=%p label=%lu", addr, label);
+  TELEMETRY(CATEGORY_USER, "label address=%p label=%zu", addr, (size_t)label);
 }

@@ -3,6 +3,7 @@
 
 #include "client.h"
 #include "support/child.h"
+#include "support/needs.h"
 
 typedef struct Watcher {
   mps_root_t root;
@@ -181,6 +182,7 @@ static void *run_worker(void *data) {
 }
 
 static void threads_share_pools_with_and_without_background_threads(void) {
+  if (lacks_threads()) return;
   for (unsigned background = 0; background < 2; background++) {
     mps_arena_t arena;
     OK(mps_arena_create_k(&arena, mps_arena_class_vm(),
@@ -224,6 +226,7 @@ static void collect_and_deregister(void *data) {
 }
 
 static void another_thread_or_a_forked_child_may_deregister_a_thread(void) {
+  if (lacks_threads()) return;
   Sleeper sleeper = {.client = client_open(mps_class_amc())};
   pthread_barrier_init(&sleeper.barrier, NULL, 2);
   pthread_t thread;

@@ -6,6 +6,7 @@
 
 #include "arch.h"
 #include "support/host.h"
+#include "support/needs.h"
 #include "support/suite.h"
 
 static const Shape cell = {.strong = 1, .payload = 40};
@@ -126,6 +127,7 @@ static void check_spike(PoolKind pool, int threads) {
 }
 
 static void after_a_spike_allocation_alone_gives_memory_back(void) {
+  if (lacks_protection()) return; /* such a port has no way to give pages back either */
   check_spike(POOL_COPY, 1);
   check_spike(POOL_MARKSWEEP, WEIR_NO_THREADS);
 }

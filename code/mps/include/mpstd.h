@@ -6,8 +6,12 @@
 #error "Weir's mps.h needs a compiler with GNU C extensions, such as gcc or clang"
 #endif
 
+#if __SIZEOF_LONG__ < __SIZEOF_POINTER__
+#define MPS_T_WORD __UINTPTR_TYPE__
+#else
 #define MPS_T_WORD unsigned long
-#define MPS_T_ULONGEST unsigned long
+#endif
+#define MPS_T_ULONGEST MPS_T_WORD
 #define MPS_PF_ALIGN 8
 
 #if __SIZEOF_POINTER__ == 8

@@ -1,5 +1,7 @@
 /* Turns an expression into a tree of nodes, in which each variable is a place and not a name. */
+#if __has_include(<sys/resource.h>)
 #include <sys/resource.h>
+#endif
 
 #include "code.h"
 
@@ -9,10 +11,14 @@ static size_t stack_budget;
 
 /* Only the passes over code recurse in C. They leave half of the stack to the collector. */
 static void measure_stack(void) {
+#ifdef RLIMIT_STACK
   struct rlimit limit;
   stack_budget = (size_t)8 << 20;
   if (getrlimit(RLIMIT_STACK, &limit) == 0 && limit.rlim_cur < stack_budget)
     stack_budget = limit.rlim_cur;
+#else
+  stack_budget = (size_t)1 << 20;
+#endif
   stack_budget /= 2;
 }
 
