@@ -81,6 +81,18 @@ the_log_has_a_line_for_each_collection() {
   [ "$(wc -l <"$work/log")" -eq $((young + old)) ]
 }
 
+# Set-gid is enough: the system marks both kinds of program alike.
+make_privileged() { cp "$1" "$2" && chgrp 65534 "$2" 2>/dev/null && chmod g+s "$2"; }
+
+a_privileged_program_ignores_the_variable() {
+  export WEIR_OPTIONS=nonsense
+  echo '(display 42)' >answer.scm
+  expect_failure 'is no option' "$BUILD/weir-scheme" answer.scm
+  make_privileged "$BUILD/weir-scheme" privileged
+  ./privileged answer.scm >output
+  expect_text 42 output
+}
+
 # Chromium gives back the page as it understood it.
 a_browser_reads_the_report() {
   record report=gc.html destroy
@@ -101,5 +113,10 @@ check a_long_run_is_thinned_out_and_says_so python3
 check a_file_that_cannot_be_made_fails_creation
 check a_file_that_cannot_be_finished_is_reported
 check the_log_has_a_line_for_each_collection
+if [ -z "$TEST_RUNNER" ] && make_privileged "$(command -v id)" id && [ "$(./id -g)" != "$(id -g)" ]; then
+  check a_privileged_program_ignores_the_variable
+else
+  skip a_privileged_program_ignores_the_variable "no set-gid program can be made here"
+fi
 check a_browser_reads_the_report python3 chromium
 finish

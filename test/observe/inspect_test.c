@@ -161,8 +161,8 @@ static void another_thread_is_named(void) {
   Object *object = host_new(host, POOL_COPY, cell);
   Holder holder = {.arena = host->arena, .object = object};
   pthread_t thread;
-  CU_ASSERT_FATAL(pthread_barrier_init(&holder.steps, NULL, 2) == 0 &&
-                  pthread_create(&thread, NULL, hold_on_stack, &holder) == 0);
+  CU_ASSERT_FATAL(pthread_barrier_init(&holder.steps, NULL, 2) == 0);
+  CU_ASSERT_FATAL(pthread_create(&thread, NULL, hold_on_stack, &holder) == 0);
   pthread_barrier_wait(&holder.steps);
   CU_ASSERT_STRING_EQUAL(why(host, object)->first, "the stack of thread \"worker\"");
   pthread_barrier_wait(&holder.steps);
