@@ -1,7 +1,7 @@
 # `make fuzz-options SECONDS=60` needs clang and its libFuzzer. Keep what it finds as a case in
 # test/unit/environment_test.c.
 
-.PHONY: fuzz-options
+.PHONY: fuzz-options report-picture
 
 OPTIONS_FUZZ_SOURCES := test/observe/options_fuzz.c code/observe/environment.c \
   code/observe/quantity.c code/arena/error.c
@@ -19,4 +19,12 @@ test/observe/recorded_host$(EXEEXT): obj/test/observe/recorded_host.o obj/suppor
 log/test/observe/documents_test.sh.log: test/observe/recorded_host$(EXEEXT)
 log/test/observe/debuggers_test.sh.log: test/observe/inspect_test$(EXEEXT)
 
-PRODUCTS += test/observe/options_fuzz test/observe/recorded_host$(EXEEXT)
+# The README's picture shows pause times, so take it on a quiet machine.
+report-picture: weir-scheme$(EXEEXT)
+	WEIR_OPTIONS=report=weir-report.html ./$< $(srcdir)/manual/examples/scheme/demo.scm
+	chromium $$([ "$$(id -u)" -ne 0 ] || echo --no-sandbox) --headless --disable-gpu --no-first-run \
+	  --disable-background-networking --disable-component-update --user-data-dir=obj/chromium \
+	  --hide-scrollbars --window-size=1180,1040 --screenshot=$(srcdir)/manual/report.png \
+	  weir-report.html 2>obj/chromium.log
+
+PRODUCTS += weir-report.html test/observe/options_fuzz test/observe/recorded_host$(EXEEXT)
