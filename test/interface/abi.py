@@ -18,7 +18,7 @@ from xml.etree import ElementTree
 
 # A host passes the size or version of these, or else only ever reads Weir's own copy.
 GROWING = re.compile(
-    r"weir_(\w+_options|format|statistics|class|event|hop|tally|request|occupancy|scan|point)"
+    r"weir_(\w+_options|format|statistics|class|event|hop|tally|request|occupancy|scan|point|writer)"
 )
 ABIDW = """abidw --no-corpus-path --no-comp-dir-path --no-show-locs --no-architecture
 --no-elf-needed --type-id-style hash""".split()

@@ -20,6 +20,7 @@ typedef struct Cell {
   struct Cell *moved_to, *strong;
   void *coded, *interior, *weak, *key, *value;
   uintptr_t tagged;
+  uint8_t colour, padding[15];
 } Cell;
 
 static inline void scan_cells(weir_scan *scan, void *base, void *limit) {

@@ -12,6 +12,7 @@ from pathlib import Path
 PUBLIC_NAME = re.compile(r"\b(?:weir|WEIR)_\w+")
 FENCED = re.compile(r"^```.*?^```$", re.MULTILINE | re.DOTALL)
 LISTING = re.compile(r"^(?:<!-- from (\S+) -->\n)?```c\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+GAP = re.compile(r"^ */\* \.\.\..*\*/\n", re.MULTILINE)
 NOT_FOR_HOSTS = "## Not for hosts"
 
 
@@ -81,14 +82,17 @@ def links(root: Path) -> Iterator[str]:
 
 
 def listings(root: Path) -> Iterator[str]:
-    """A comment names each C listing's file, from manual/examples. The tests run those files."""
+    """Each C listing is part of a file that the tests run: the one that a comment above it names,
+    from manual/examples, or else any example or host. A line `/* ... */` stands for any lines."""
+    examples = root / "manual/examples"
+    everything = [*examples.rglob("*.[ch]"), *(root / "test/interface").glob("*.[ch]")]
     for page in pages(root):
         for file, listing in LISTING.findall(read(page)):
-            source, start = root / "manual/examples" / file, listing.split("\n")[0]
-            if not file and page.name != "README.md":
-                yield f'{page.name} needs "<!-- from FILE -->" above: {start}'
-            elif file and not (source.is_file() and listing in read(source)):
-                yield f"{page.name} differs from {file} in: {start}"
+            pattern = "(?s:.*)".join(re.escape(part) for part in GAP.split(listing))
+            sources = [examples / file] if file else everything
+            if not any(path.is_file() and re.search(pattern, read(path)) for path in sources):
+                start = listing.partition("\n")[0]
+                yield f"{page.name} differs from {file or 'every example and host'} in: {start}"
 
 
 def main() -> int:

@@ -32,7 +32,7 @@ mistakes_are_noticed() {
   noticed links manual/pools.md 's/^### Debugging/### Checks/' 'link to pools.md#debugging'
   noticed links manual/limits.md 's/runtime.md/runtimes.md/' 'link to runtimes.md'
   noticed listings manual/examples/cache.c s/size_of/bytes_of/ 'formats.md differs from cache.c'
-  noticed listings manual/boehm.md '/^<!--/d' 'boehm.md needs'
+  noticed listings manual/boehm.md '/^<!--/d; s/HEADER/PREFIX/' 'boehm.md differs from every'
 }
 
 check every_public_name_is_described_and_used python3

@@ -1,4 +1,5 @@
 /* A host of release 1.0 that uses every name of weir.h. */
+#include <signal.h>
 #include <string.h>
 #include <ucontext.h>
 
@@ -210,6 +211,25 @@ static void fail(void) {
   EXPECT(!roots[0]->strong);
 }
 
+static void on_fault(int signal, siginfo_t *info, void *context) {
+  if (weir_handle_fault(info->si_addr)) return;
+  (void)signal, (void)context;
+  _Exit(EXIT_FAILURE);
+}
+
+static void write_under_a_later_handler(void) {
+  open_heap(&(weir_arena_options){.barrier = WEIR_BARRIER_PROTECTION});
+  struct sigaction action = {.sa_sigaction = on_fault, .sa_flags = SA_SIGINFO}, previous;
+  EXPECT(sigaction(SIGSEGV, &action, &previous) == 0);
+  for (int i = 0; i < 3; i++) MUST(weir_collect(arena, WEIR_COLLECT_YOUNG));
+  roots[1] = new_cell(point);
+  roots[0]->strong = roots[1];
+  roots[1] = NULL;
+  MUST(weir_collect(arena, WEIR_COLLECT_YOUNG));
+  EXPECT(survivors() == 2 && sigaction(SIGSEGV, &previous, NULL) == 0);
+  close_heap();
+}
+
 typedef struct Fiber {
   ucontext_t caller, context;
   weir_stack *stack;
@@ -262,6 +282,7 @@ int main(void) {
   use_manual_pool(WEIR_WORDS_IGNORED, 0);
   use_manual_pool(WEIR_WORDS_EXACT, 1);
   use_manual_pool(WEIR_WORDS_AMBIGUOUS, 1);
+  write_under_a_later_handler();
   run_threads();
   fail();
   return EXIT_SUCCESS;
