@@ -35,7 +35,7 @@ static void reservations_are_aligned_and_usable_to_both_ends(void) {
 static void a_reservation_may_be_far_larger_than_memory(void) {
   SKIP_UNLESS(!is_emulated(), "the emulator has a small address space");
   SKIP_UNLESS(arch_address_limit() == 0 && sizeof(void *) == 8, "address space is limited");
-  const size_t size = (size_t)(is_emulated() ? 32 : 128) << 30, page = arch_page_size();
+  const size_t size = (size_t)128 << 30, page = arch_page_size();
   char *const base = arch_reserve(size, (size_t)2 << 20);
   CU_ASSERT_PTR_NOT_NULL_FATAL(base);
   arch_prefer_huge_pages(base, size);
