@@ -41,6 +41,7 @@ typedef struct Runtime {
   bool strained;     /* old collections flip early, and take many pauses */
   weir_arena *arena; /* under mps.h, only for watching */
   Actor main;
+  atomic_uint stores; /* see store */
 
   struct {
     Cell *lists[MOST_ACTORS], *spare[SPARE_ROOTS];
@@ -61,9 +62,24 @@ weir_statistics runtime_statistics(void);
 
 static inline bool is_native(void) { return runtime.interface == &weir_interface; }
 
-/* Threads share cells through these. */
+/* Threads share cells through these. ThreadSanitizer holds a lock across an ordered access, so one
+ * must never hit a barrier: there, a word outside the heap carries the ordering. */
+#ifdef ARCH_THREAD_SANITIZER
+static inline Cell *load(Cell *const *slot) {
+  Cell *cell = __atomic_load_n(slot, __ATOMIC_RELAXED);
+  (void)atomic_load(&runtime.stores);
+  return cell;
+}
+
+static inline void store(Cell **slot, Cell *to) {
+  atomic_fetch_add(&runtime.stores, 1);
+  __atomic_store_n(slot, to, __ATOMIC_RELAXED);
+}
+#else
 static inline Cell *load(Cell *const *slot) { return __atomic_load_n(slot, __ATOMIC_ACQUIRE); }
 static inline void store(Cell **slot, Cell *to) { __atomic_store_n(slot, to, __ATOMIC_RELEASE); }
+#endif
+
 static inline Cell **slot_of(Cell *cell, size_t index) { return (Cell **)&cell->slots[index]; }
 
 void actor_attach(Actor *actor, size_t index, void *stack_base);
