@@ -16,15 +16,13 @@
 #define INJECT_WORKS 1
 #endif
 
+/* clang-format off */
 #define INJECTED_CALLS(X)                                                                          \
-  X(mmap)                                                                                          \
-  X(munmap)                                                                                        \
-  X(mprotect)                                                                                      \
-  X(madvise)                                                                                       \
-  X(msync)                                                                                         \
-  X(sigaction) X(sigaltstack) X(futex_wait) X(tgkill) X(userfaultfd) X(ioctl) X(open) X(read)      \
-      X(getrlimit) X(sysinfo) X(sched_getaffinity) X(pthread_create) X(pthread_key_create)         \
-          X(pthread_setspecific) X(pthread_getattr_np) X(pthread_kill) X(pthread_atfork)
+  X(mmap) X(munmap) X(mprotect) X(madvise) X(msync) X(sigaction) X(sigaltstack) X(futex_wait)      \
+  X(tgkill) X(userfaultfd) X(ioctl) X(open) X(read) X(getrlimit) X(sysinfo) X(sched_getaffinity)   \
+  X(pthread_create) X(pthread_key_create) X(pthread_setspecific) X(pthread_getattr_np)             \
+  X(pthread_kill) X(pthread_atfork)
+/* clang-format on */
 
 #define INJECT_ENUMERATOR(name) INJECT_##name,
 typedef enum InjectCall { INJECTED_CALLS(INJECT_ENUMERATOR) INJECT_CALLS } InjectCall;
