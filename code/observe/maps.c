@@ -1,5 +1,6 @@
 /* The report's maps of the segments: a row of frames for each film. */
 #include <inttypes.h>
+#include <string.h>
 
 #include "observe/documents.h"
 #include "observe/numeral.h"
@@ -50,7 +51,7 @@ static void write_frame(FILE *file, const Frame *frame, const Grid *grid) {
   (void)fprintf(file, "<figure><svg role=\"img\" aria-label=\"%s\" viewBox=\"0 0 %zu %zu\">",
                 frame->moment, grid->side, grid->side);
   for (unsigned shade = 0; shade < SHADE_COUNT; shade++) write_shade(file, frame, grid, shade);
-  (void)fprintf(file, "</svg><figcaption>%s, %s</figcaption></figure>\n", frame->moment,
+  (void)fprintf(file, "</svg><figcaption>%s\n%s</figcaption></figure>\n", frame->moment,
                 numeral_time(frame->at_ns).text);
 }
 
@@ -68,6 +69,11 @@ static size_t list_frames(const Film *film, const Frame *frames[PAUSE_FRAMES + 3
   return count;
 }
 
+static bool repeats(const Frame *frame, const Frame *before) {
+  return strcmp(frame->moment, before->moment) == 0 && frame->stride == before->stride &&
+         frame->cells == before->cells && memcmp(frame->shades, before->shades, frame->cells) == 0;
+}
+
 static void write_film(FILE *file, const Film *film) {
   static const char *const genres[GENRE_COUNT] = {[GENRE_LATE] = "late flip",
                                                   [GENRE_EARLY] = "early flip",
@@ -83,7 +89,8 @@ static void write_film(FILE *file, const Film *film) {
   if (film->thinning)
     (void)fprintf(file, "; one pause in %s is shown", numeral((uint64_t)1 << film->thinning).text);
   (void)fputs("</h3>\n<div class=\"film\">\n", file);
-  for (size_t i = 0; i < count; i++) write_frame(file, frames[i], &grid);
+  for (size_t i = 0; i < count; i++)
+    if (i == 0 || !repeats(frames[i], frames[i - 1])) write_frame(file, frames[i], &grid);
   (void)fputs("</div>\n", file);
 }
 
@@ -109,6 +116,6 @@ void write_maps(FILE *file, const Films *films) {
       "<p>The largest collection of each kind. Each cell is a segment of 64 KiB, in address "
       "order, and takes the first state in the list that fits it. Only an early flip hides "
       "segments, so under a late flip none is dim, and reads show only where they hit the "
-      "barrier.</p>\n",
+      "barrier. Repeated frames are left out.</p>\n",
       file);
 }

@@ -23,8 +23,9 @@ static const char page_head[] =
     "i{display:inline-block;width:10px;height:10px;margin:0 5px -1px 10px;border:1px solid #aaa}\n"
     "ul{columns:300px;list-style:none;margin:6px 0;padding:0}\n"
     ".pair{display:grid;grid-template-columns:repeat(auto-fit,minmax(300px,1fr));gap:0 24px}\n"
-    ".film{display:grid;grid-template-columns:repeat(auto-fill,minmax(128px,1fr));gap:8px}\n"
-    "figure{margin:0}figure svg{outline:1px solid #aaa;background:#f4f0e6;"
+    ".film{display:grid;grid-template-columns:repeat(auto-fill,minmax(94px,1fr));gap:8px}\n"
+    "figure{margin:0}figcaption{white-space:pre-line}\n"
+    "figure svg{outline:1px solid #aaa;background:#f4f0e6;"
     "shape-rendering:crispEdges}\n"
     "td,th{padding:1px 24px 1px 0;text-align:left;overflow-wrap:anywhere}\n";
 

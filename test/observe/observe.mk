@@ -24,7 +24,7 @@ report-picture: weir-scheme$(EXEEXT)
 	WEIR_OPTIONS=report=weir-report.html ./$< $(srcdir)/manual/examples/scheme/demo.scm
 	chromium $$([ "$$(id -u)" -ne 0 ] || echo --no-sandbox) --headless --disable-gpu --no-first-run \
 	  --disable-background-networking --disable-component-update --user-data-dir=obj/chromium \
-	  --hide-scrollbars --window-size=1180,1040 --screenshot=$(srcdir)/manual/report.png \
+	  --hide-scrollbars --window-size=1180,884 --screenshot=$(srcdir)/manual/report.png \
 	  weir-report.html 2>obj/chromium.log
 
 PRODUCTS += weir-report.html test/observe/options_fuzz test/observe/recorded_host$(EXEEXT)
