@@ -48,6 +48,9 @@ struct mps_arena_class_s {
 
 typedef void ChunkHook(mps_arena_t arena, void *base, size_t size);
 
+/* No collection starts by itself until this much is allocated, or the host has parked the arena. */
+enum { GRACE_BYTES = 4096 };
+
 struct mps_arena_s {
   Signature signature;
   weir_arena *core;
@@ -66,6 +69,7 @@ struct mps_arena_s {
   /* What must be destroyed before the arena, besides the members of the lists below. */
   atomic_size_t formats, chains, threads, transforms;
 
+  atomic_size_t first_bytes; /* allocated so far, until that reaches GRACE_BYTES */
   atomic_bool extended;
   atomic_uint moving_pools;
   atomic_size_t collections, moving_collections;

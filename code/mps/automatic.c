@@ -209,17 +209,35 @@ static mps_res_t fill_adapted(AutomaticPoint *ours, size_t size) {
   return layer_watch_reserve(automatic, (Range){base, base + whole}, (Range){block, block + size});
 }
 
+static mps_res_t refill(AutomaticPoint *ours, size_t size) {
+  if (ours->point.face != ours->core) return fill_adapted(ours, size);
+  weir_result result = weir_reserve_slow(ours->core, size);
+  if (result != WEIR_OK) return layer_result(ours->point.pool->arena, result, "mps_reserve");
+  uintptr_t limit = WEIR_LOAD_RELAXED(&ours->core->limit);
+  if (limit) ours->uncounted += limit - ours->core->next;
+  return MPS_RES_OK;
+}
+
+/* MPS collects nothing until a generation fills, so programs get away with making their first
+ * objects before they register the roots that hold them. Only torture would collect that soon. */
+static bool refill_in_grace(AutomaticPoint *ours, size_t size) {
+  mps_arena_t arena = ours->point.pool->arena;
+  if (size > GRACE_BYTES) POKE(arena->first_bytes, GRACE_BYTES);
+  if (PEEK(arena->first_bytes) >= GRACE_BYTES) return false;
+  size_t before = ours->uncounted;
+  MUST(weir_park(arena->core));
+  bool filled = refill(ours, size) == MPS_RES_OK;
+  MUST(weir_unpark(arena->core));
+  COUNT_UP(arena->first_bytes, filled ? ours->uncounted - before : GRACE_BYTES);
+  return filled;
+}
+
 static mps_res_t fill(Point *point, size_t size) {
   AutomaticPoint *ours = (AutomaticPoint *)point;
   mps_arena_t arena = point->pool->arena;
   if (size > range_size(arena->reservation)) return layer_too_large(arena);
   follow_hints(ours);
-  if (point->face != ours->core) return fill_adapted(ours, size);
-  weir_result result = weir_reserve_slow(ours->core, size);
-  if (result != WEIR_OK) return layer_result(arena, result, "mps_reserve");
-  uintptr_t limit = WEIR_LOAD_RELAXED(&ours->core->limit);
-  if (limit) ours->uncounted += limit - ours->core->next;
-  return MPS_RES_OK;
+  return refill_in_grace(ours, size) ? MPS_RES_OK : refill(ours, size);
 }
 
 static bool trip(Point *point, size_t size) {

@@ -20,6 +20,7 @@ void mps_arena_park(mps_arena_t arena) {
   CHECK(arena, KIND_ARENA);
   if (PEEK(arena->stopped)) return;
   hold(arena);
+  POKE(arena->first_bytes, GRACE_BYTES);
   POKE(arena->parked, true);
 }
 

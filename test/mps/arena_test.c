@@ -220,7 +220,21 @@ static void an_arena_is_busy_inside_a_collection(void) {
   mps_arena_destroy(busy_arena);
 }
 
-SUITE(TEST(used_keyword_arguments_leave_the_list),
+static void torture_spares_objects_made_before_their_root(void) {
+  setenv("WEIR_OPTIONS", "torture,verify", 1);
+  Client *client = client_open(mps_class_amc());
+  unsetenv("WEIR_OPTIONS");
+  mps_addr_t list = NULL;
+  for (int i = 0; i < 100; i++) OK(list_push(&list, client->ap, 1));
+  CU_ASSERT(mps_collections(client->arena) == 0);
+  client->roots[0] = list;
+  make_garbage(client->ap, 8 * KIB);
+  CU_ASSERT(mps_collections(client->arena) > 0 && list_count(client->roots[0]) == 100);
+  client_close(client);
+}
+
+SUITE(TEST(torture_spares_objects_made_before_their_root),
+      TEST(used_keyword_arguments_leave_the_list),
       TEST(properties_have_the_documented_defaults_and_can_be_set),
       TEST(no_spare_memory_is_kept_when_none_is_allowed),
       TEST(the_commit_limit_refuses_and_then_recovers), TEST(a_client_arena_stays_in_its_block),
