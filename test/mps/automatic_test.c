@@ -337,9 +337,10 @@ static void background_threads_leave_objects_with_dependents_to_pauses(void) {
     Cell *table = slots_of(client->roots[0])[1] = cell_new(linked.ap, 8, 0);
     table->slots[0] = cell_new(client->ap, 8, 0);
   }
-  while (atomic_load_explicit(&background_cells, memory_order_relaxed) < TABLES / 4) {
-    OK(mps_arena_start_collect(arena));
-    usleep(5000); /* if that is too short for the background thread, the loop goes round again */
+  /* Steps take the trace through the visible segments, where no background thread may go. */
+  while (atomic_load_explicit(&background_cells, memory_order_relaxed) < 50) {
+    if (!mps_arena_step(arena, 0, 0)) OK(mps_arena_start_collect(arena));
+    usleep(1000);
   }
   mps_arena_park(arena);
   CU_ASSERT(atomic_load_explicit(&background_tables, memory_order_relaxed) == 0);
