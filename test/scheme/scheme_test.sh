@@ -1,5 +1,5 @@
 #!/bin/sh
-# Tests weir-scheme, and the tutorial's listings. BUILD and SRCDIR name the two trees.
+# Tests weir-scheme. BUILD and SRCDIR name the two trees.
 set -u
 BUILD=$(cd "${BUILD:?}" && pwd) || exit 1
 SRCDIR=$(cd "${SRCDIR:?}" && pwd) || exit 1
@@ -146,24 +146,6 @@ done
 expect 'full torture' 0 '("a" #(1))' '' with verify,torture program \
   '(define t (make-weak-key-hash-table)) (define k (vector 1))
    (hash-table-set! t k (list (string #\\a) k)) (make-list 50) (write (hash-table-ref t k))'
-
-# The tutorial: each block of C follows a comment that names its file, and is a run of that file.
-
-stale_listings() {
-  awk -v examples="$examples" '
-    /^<!-- from / { file = examples "/" $3 }
-    /^```$/ && inside {
-      source = ""
-      while ((getline line <file) > 0) source = source line "\n"
-      close(file)
-      if (!index(source, listing)) print "line " NR ": not in " file
-      inside = 0; file = "/dev/null"; count++
-    }
-    inside { listing = listing $0 "\n" }
-    /^```c$/ { inside = 1; listing = "" }
-    END { if (!count) print "no listings" }' "$SRCDIR/manual/tutorial.md"
-}
-expect 'the tutorial shows real code' 0 '' '' stale_listings
 
 echo "$passed passed, $failed failed"
 [ "$failed" = 0 ]

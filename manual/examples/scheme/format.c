@@ -95,12 +95,36 @@ static void *forwarded(void *object) {
 
 static void pad(void *start, size_t size) { *(Value *)start = HEADER(TYPE_PADDING, WORDS(size)); }
 
+static const char *type_name(void *object) {
+  static const char *const names[] = {[TYPE_PAIR] = "pair",
+                                      [TYPE_VECTOR] = "vector",
+                                      [TYPE_CLOSURE] = "procedure",
+                                      [TYPE_VALUES] = "values",
+                                      [TYPE_RECORD] = "frame",
+                                      [TYPE_SYMBOL] = "symbol",
+                                      [TYPE_TABLE] = "hash table",
+                                      [TYPE_STRONG_ENTRY] = "entry",
+                                      [TYPE_WEAK_KEY_ENTRY] = "weak-key entry",
+                                      [TYPE_WEAK_VALUE_ENTRY] = "weak-value entry",
+                                      [TYPE_DOUBLY_WEAK_ENTRY] = "doubly weak entry",
+                                      [TYPE_NODE] = "code",
+                                      [TYPE_PORT] = "port",
+                                      [TYPE_STRING] = "string",
+                                      [TYPE_BYTES] = "bytes",
+                                      [TYPE_PRIMITIVE] = "primitive",
+                                      [TYPE_FORWARDED] = "forwarded",
+                                      [TYPE_PADDING] = "padding"};
+  return names[header_type(load_header(object))];
+}
+
 const weir_format scanned_format = {.scan = scan_range,
                                     .scan_part = scan_part,
                                     .skip = skip,
                                     .forward = forward,
                                     .forwarded = forwarded,
                                     .pad = pad,
+                                    .type_name = type_name,
                                     .concurrent = true};
 
-const weir_format leaf_format = {.skip = skip, .pad = pad, .concurrent = true};
+const weir_format leaf_format = {
+    .skip = skip, .pad = pad, .type_name = type_name, .concurrent = true};
