@@ -159,8 +159,7 @@ weir_result weir_pool_create_sized(weir_arena *arena, const weir_class *pool_cla
                                    size_t format_size, weir_pool **created) {
   weir_pool_options options;
   weir_result result = arena_check(arena, "weir_pool_create");
-  if (result == WEIR_OK && !created)
-    result = weir_fail(WEIR_BAD_ARGUMENT, "weir_pool_create: the result is NULL");
+  if (!created) return weir_fail(WEIR_BAD_ARGUMENT, "weir_pool_create: the result is NULL");
   if (result == WEIR_OK) result = check_class(pool_class);
   if (result == WEIR_OK)
     result = read_options("weir_pool_options", given, options_size, &options, sizeof options);

@@ -265,6 +265,7 @@ weir_result weir_blocking(weir_thread *thread, void (*function)(void *data), voi
                      thread ? "function" : "thread");
   if (!thread->arch || thread_is_other(thread))
     return weir_fail(WEIR_BAD_STATE, "weir_blocking: \"%s\" is another thread", thread->name);
-  arch_thread_blocking(thread->arch, function, data);
-  return WEIR_OK;
+  weir_result result = arena_check(thread->arena, "weir_blocking");
+  if (result == WEIR_OK) arch_thread_blocking(thread->arch, function, data);
+  return result;
 }

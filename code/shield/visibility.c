@@ -83,7 +83,7 @@ void shield_read_hit(weir_arena *arena, Segment *segment) {
     arena->statistics.read_hits_prescanned++;
   } else {
     pause_begin(arena);
-    old_blacken(arena, first, end, start);
+    old_blacken(arena, segment, first, end, start);
   }
   if (is_flipped(arena)) {
     shield_reveal_targets(arena, segment->unit);

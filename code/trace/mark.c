@@ -411,9 +411,7 @@ bool mark_run(Tracer *tracer) {
     Segment *unit = take_job(tracer, SET_RESCAN);
     if (unit)
       rescan(tracer, unit);
-    else if (rescans_are_running(tracer))
-      break;
-    else if (!mark_grey_segments(tracer))
+    else if (rescans_are_running(tracer) || !mark_grey_segments(tracer))
       break;
     worked = true;
   } while (!is_spent(tracer));

@@ -145,7 +145,7 @@ static bool hits_are_a_storm(weir_arena *arena, uint64_t start_ns) {
   return old->quick_hits >= STORM_HITS && !arena->options.torture;
 }
 
-void old_blacken(weir_arena *arena, Segment *first, const Segment *end, uint64_t start_ns) {
+void old_blacken(weir_arena *arena, const Segment *hit, Segment *first, const Segment *end, uint64_t start_ns) {
   Tracer *tracer = arena->tracer;
   if (hits_are_a_storm(arena, start_ns)) {
     old_mark(arena,
@@ -160,7 +160,10 @@ void old_blacken(weir_arena *arena, Segment *first, const Segment *end, uint64_t
   mark_end(tracer);
   tracer_flush(tracer);
   arena->old.hidden_done = false;
-  if (holds_unsettled_weak(&arena->space, first, end)) old_finish_trace(arena);
+  if (set_has(&arena->space, SET_WEAK, hit->unit))
+    old_finish_trace(arena);
+  else if (holds_unsettled_weak(&arena->space, first, end))
+    group_of(&arena->space, hit)->split = true; /* so that those alone stay closed */
 }
 
 /* Roots and flips */

@@ -43,8 +43,9 @@ void old_mark(weir_arena *arena, Budget budget);
 /* After the flip: marks all that is left, and ends the trace. */
 void old_finish_trace(weir_arena *arena);
 
-/* For a read hit: leaves the units in [first, end) with nothing grey. May end the trace. */
-void old_blacken(weir_arena *arena, Segment *first, const Segment *end, uint64_t start_ns);
+/* For a read hit on `hit`: leaves the units in [first, end) with no grey objects. May end the
+ * trace. */
+void old_blacken(weir_arena *arena, const Segment *hit, Segment *first, const Segment *end, uint64_t start_ns);
 
 /* Brings blacktimes up to date with the grey work. No marker may be running. */
 void old_settle(weir_arena *arena);

@@ -138,7 +138,7 @@ bool pacer_writes_are_dense(const Pacer *pacer) {
 
 void pacer_found_writes_dense(Pacer *pacer) { pacer->dense_for = DENSE_COLLECTIONS; }
 
-void pacer_promoted(Pacer *pacer, size_t promoted) { pacer->heap += promoted; }
+void pacer_promoted(Pacer *pacer, size_t size) { pacer->heap += size; }
 
 void pacer_traced(Pacer *pacer, const Nursery *nursery, size_t survived, uint64_t pause_ns,
                   uint64_t mutator_ns) {

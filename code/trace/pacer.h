@@ -67,7 +67,7 @@ size_t pacer_hit_allowance(const Pacer *pacer);
 YoungPlan pacer_plan_young(Pacer *pacer, const Nursery *nursery);
 void pacer_traced(Pacer *pacer, const Nursery *nursery, size_t survived, uint64_t pause_ns,
                   uint64_t mutator_ns);
-void pacer_promoted(Pacer *pacer, size_t bytes);
+void pacer_promoted(Pacer *pacer, size_t size);
 
 /* Whether the mutator rewrites the heap faster than it could be scanned again. Protecting it before
  * a flip is then a waste. */
@@ -75,7 +75,7 @@ bool pacer_writes_are_dense(const Pacer *pacer);
 void pacer_found_writes_dense(Pacer *pacer);
 
 /* Memory outside the heap, or in manual pools, that the next collection may or may not free. */
-void pacer_grew(Pacer *pacer, ptrdiff_t bytes);
+void pacer_grew(Pacer *pacer, ptrdiff_t change);
 
 /* The old generation */
 

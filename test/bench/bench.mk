@@ -1,6 +1,6 @@
 # The benchmarks. test/bench/HOST runs the reference workloads, and test/bench/HOST-shapes the rest.
 
-.PHONY: bench
+.PHONY: bench bench-latency
 
 RUNS = 5
 SCALE = 1
@@ -46,4 +46,11 @@ bench: $(call bench_programs,weir boehm $(filter $(BENCH_HOSTS),$(VARIANTS)))
 	@python3 $(srcdir)/test/bench/compare.py --programs test/bench --runs $(RUNS) --scale $(SCALE) \
 	  --timeout $(BENCH_TIMEOUT) --workloads $(WORKLOADS) --variants $(VARIANTS)
 
-PRODUCTS += $(call bench_programs,$(BENCH_HOSTS))
+LATENCY := $(call programs,test/bench/latency)
+obj/test/bench/latency.o: HOST_FLAGS = $(PUBLIC_INCLUDES)
+$(LATENCY): obj/test/bench/latency.o libweir.a
+	$(call step,LD) $(LINK) $(HOST_LIBS)
+bench-latency: $(LATENCY)
+	@timeout $(BENCH_TIMEOUT) ./$<
+
+PRODUCTS += $(call bench_programs,$(BENCH_HOSTS)) $(LATENCY)

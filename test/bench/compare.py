@@ -56,6 +56,7 @@ VARIANTS = {
         Collector("marksweep", "marksweep"),
         Collector("mprotect", "weir", options="barrier=protection"),
         *(Collector(rule, rule) for rule in ("dijkstra", "yuasa", "go", "vechev", "quad")),
+        Collector("stop", "weir", options="barrier=none,generations=off"),
         Collector("one-cpu", "weir", one_cpu=True),
     )
 }
@@ -75,6 +76,9 @@ COLUMNS = (
     Column("worst_stall_ms", "Worst stall ms", 2),
     Column("worst_10ms_share", "Worst 10 ms share", 2),
 )
+
+# Weir's hosts print these too when HOST_STATS is set.
+DETAILS = (Column("barrier_work_k", "Barrier work, 1000s", 0), Column("left_mib", "Left MiB", 0))
 
 Figures = dict[str, float]
 Medians = dict[tuple[str, Collector], Figures]
@@ -108,7 +112,9 @@ def run_once(args: argparse.Namespace, workload: str, collector: Collector) -> t
             check=True,
         ).stdout
         fields = dict(word.split("=", 1) for word in output.split() if "=" in word)
-        return {column.key: float(fields[column.key]) for column in COLUMNS}, fields["checksum"]
+        figures = {column.key: float(fields[column.key]) for column in COLUMNS}
+        figures |= {column.key: float(fields.get(column.key, 0)) for column in DETAILS}
+        return figures, fields["checksum"]
     except (OSError, subprocess.SubprocessError) as error:
         raise RunFailed(str(error)) from error
     except (KeyError, ValueError) as error:
@@ -134,7 +140,7 @@ def measure(args: argparse.Namespace, workloads: list[str], collectors: list[Col
             print(f"{label}: {figures['wall_s']:.2f} s", file=sys.stderr)
             runs[workload, collector].append(figures)
     return {
-        pair: {column.key: statistics.median(run[column.key] for run in each) for column in COLUMNS}
+        pair: {key: statistics.median(run[key] for run in each) for key in each[0]}
         for pair, each in runs.items()
     }
 
@@ -162,16 +168,17 @@ def mean_cell(medians: Medians, workloads: list[str], collector: Collector, colu
 
 
 def print_table(medians: Medians, workloads: list[str], collectors: list[Collector]) -> None:
-    rows = [["Workload", "Collector", *(column.title for column in COLUMNS)]]
+    columns = COLUMNS + DETAILS if "HOST_STATS" in os.environ else COLUMNS
+    rows = [["Workload", "Collector", *(column.title for column in columns)]]
     for workload in workloads:
         for collector in collectors:
-            cells = (cell(medians, workload, collector, column) for column in COLUMNS)
+            cells = (cell(medians, workload, collector, column) for column in columns)
             rows.append([workload, collector.name, *cells])
     for group in ("reference", "shapes"):
         members = [workload for workload in workloads if workload in GROUPS[group]]
         for collector in collectors:
             if len(members) > 1 and collector != collector.baseline:
-                cells = (mean_cell(medians, members, collector, column) for column in COLUMNS)
+                cells = (mean_cell(medians, members, collector, column) for column in columns)
                 rows.append([f"mean, {group}", collector.name, *cells])
     widths = [max(map(len, texts)) for texts in zip(*rows)]
     rows.insert(1, ["-" * width for width in widths])
@@ -207,7 +214,7 @@ def main() -> int:
     cpus = len(os.sched_getaffinity(0))
     print(f"\nMedians of {args.runs} runs at scale {args.scale}, on {cpus} CPUs.", end=" ")
     print("Ratios are to Boehm, and their means are geometric.")
-    print("The last column is the mutator's share of its worst 10 ms: higher is better.\n")
+    print("For the mutator's share of its worst 10 ms, higher is better.\n")
     print_table(medians, workloads, collectors)
     for collector in collectors:
         solo, apart = medians.get(("solo", collector)), medians.get(("apart", collector))

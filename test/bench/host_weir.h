@@ -19,7 +19,7 @@
 #ifndef HOST_RULE
 #define HOST_RULE WEIR_RULE_DEFAULT
 #endif
-#define HOST_OPTIONS (&(weir_arena_options){.barrier = WEIR_BARRIER_SOFTWARE, .rule = &host_rule})
+#define HOST_OPTIONS .barrier = WEIR_BARRIER_SOFTWARE, .rule = &host_rule
 /* The lowest bit of a size is spare. This is its byte on a little-endian machine. */
 #define HOST_BLACK (HOST_RULE == WEIR_RULE_QUAD ? 1U : 0U)
 static const weir_rule host_rule = {.kind = HOST_RULE, .black_mask = HOST_BLACK};
@@ -31,7 +31,7 @@ static _Thread_local weir_writer *host_writer;
     weir_store(&host_rule, host_writer, o_, &o_->ref[i], v_);                                      \
   } while (0)
 #else
-#define HOST_OPTIONS NULL
+#define HOST_OPTIONS 0
 #define HOST_BLACK 0U
 #endif
 
@@ -100,7 +100,29 @@ static inline void host_detach_thread(void) {
   host_check(weir_thread_detach(host_thread));
 }
 
+static _Atomic uint64_t host_left; /* in objects, summed over the ends of old collections */
+static _Atomic unsigned host_ends;
+
+/* Passes over the collections of a heap that is still being built. */
+static void host_event(void *data, const weir_event *event) {
+  (void)data;
+  static uint64_t most;
+  if (event->kind != WEIR_EVENT_OLD_END) return;
+  if (event->survived > most + most / 10) {
+    most = event->survived;
+    host_left = 0;
+    host_ends = 0;
+  }
+  host_left += event->used;
+  host_ends++;
+}
+
 static void host_report(void) {
+  weir_statistics s;
+  host_check(weir_get_statistics(host_arena, &s));
+  uint64_t work = s.read_hits + s.write_hits + s.words_shaded + s.writes_remembered;
+  printf("barrier_work_k=%.1f left_mib=%.1f\n", (double)work / 1e3,
+         host_ends ? (double)host_left / host_ends / (1 << 20) : 0);
   static char text[1 << 14];
   weir_report(host_arena, text, sizeof text);
   fputs(text, stderr);
@@ -116,7 +138,9 @@ static void host_start(void *stack_base) {
   const weir_pool_options refs = {.name = "references", .format = &ref_format};
   const weir_pool_options leaves = {.name = "leaves", .format = &leaf_format};
 
-  host_check(weir_arena_create(HOST_OPTIONS, &host_arena));
+  weir_arena_options options = {HOST_OPTIONS};
+  if (getenv("HOST_STATS")) options.on_event = host_event;
+  host_check(weir_arena_create(&options, &host_arena));
   host_check(weir_pool_create(host_arena, HOST_REF_CLASS, &refs, &host_ref_pool));
   host_check(weir_pool_create(host_arena, weir_class_leaf(), &leaves, &host_leaf_pool));
   host_attach_thread(stack_base);

@@ -7,7 +7,11 @@
  *
  * A pause is one atomic step, since suspension stops mutators at any instruction. A barrier hit
  * that stops nobody takes several steps under the heap lock, between which the other mutator runs.
- * Each BROKEN_ variant leaves out one rule, and must have a counterexample.
+ *
+ * verify: SOUND
+ * refute: BROKEN_NO_REGREY
+ * refute: BROKEN_OPEN_FIRST
+ * refute: BROKEN_NO_WRITE_BARRIER
  */
 #define N 3
 #define NIL N

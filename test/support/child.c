@@ -10,12 +10,26 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
 static void require(bool success, const char *what) {
   if (success) return;
   perror(what);
   abort();
+}
+
+/* The parent keeps the time, since a child that hangs in the collector has its signals blocked. */
+static bool await(pid_t pid, unsigned seconds, int *status) {
+  for (unsigned ticks = 0; ticks < 500 * seconds; ticks++) {
+    pid_t ended = waitpid(pid, status, WNOHANG);
+    require(ended >= 0, "waitpid");
+    if (ended == pid) return true;
+    nanosleep(&(struct timespec){.tv_nsec = 2000000}, NULL);
+  }
+  kill(pid, SIGKILL);
+  require(waitpid(pid, status, 0) == pid, "waitpid");
+  return false;
 }
 
 Child child_run(void (*function)(void *data), void *data, size_t size, unsigned seconds) {
@@ -31,17 +45,15 @@ Child child_run(void (*function)(void *data), void *data, size_t size, unsigned 
   if (pid == 0) {
     require(dup2(fileno(errors), STDERR_FILENO) >= 0, "dup2");
     require(setrlimit(RLIMIT_CORE, &(struct rlimit){0}) == 0, "setrlimit");
-    (void)signal(SIGALRM, SIG_DFL);
-    alarm(seconds);
     function(size ? shared : data);
     exit(EXIT_SUCCESS);
   }
 
   int status = 0;
-  require(waitpid(pid, &status, 0) == pid, "waitpid");
+  bool in_time = await(pid, seconds, &status);
   Child child = {.passed = WIFEXITED(status) && WEXITSTATUS(status) == 0,
                  .signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0};
-  child.timed_out = child.signal == SIGALRM;
+  child.timed_out = !in_time;
   require(pread(fileno(errors), child.errors, sizeof child.errors - 1, 0) >= 0, "pread");
   (void)fclose(errors);
   if (size) memcpy(data, shared, size);

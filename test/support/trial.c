@@ -6,6 +6,8 @@
 void trial_run(TrialCheck *check, PoolKind pool, Way way) {
   HostOptions options = host_options_stepwise(way == WAY_EARLY ? WEIR_FLIP_EARLY : WEIR_FLIP_LATE);
   options.arena.torture = way == WAY_EARLY ? WEIR_TORTURE_MOVE : 0;
+  if (way >= WAY_INSERTION) options.arena.barrier = WEIR_BARRIER_SOFTWARE;
+  options.rule = way == WAY_SNAPSHOT ? WEIR_RULE_GO : WEIR_RULE_DIJKSTRA;
   Host *host = host_create(&options);
   MUST(weir_park(host->arena));
   check(&(Trial){host, host->arena, pool, way});
@@ -28,9 +30,9 @@ void trial_age(const Trial *trial) {
 }
 
 void trial_collect(const Trial *trial) {
-  static const weir_collection calls[WAYS] = {WEIR_COLLECT_YOUNG, WEIR_COLLECT_START,
-                                              WEIR_COLLECT_START, WEIR_COLLECT_FULL};
-  host_collect(trial->host, calls[trial->way]);
+  host_collect(trial->host, trial->way == WAY_YOUNG  ? WEIR_COLLECT_YOUNG
+                            : trial->way == WAY_FULL ? WEIR_COLLECT_FULL
+                                                     : WEIR_COLLECT_START);
   host_collect(trial->host, WEIR_COLLECT_FINISH);
 }
 

@@ -4,8 +4,16 @@
 
 #include "host.h"
 
-/* An early flip moves everything that can move. */
-typedef enum Way { WAY_YOUNG, WAY_LATE, WAY_EARLY, WAY_FULL, WAYS } Way;
+/* An early flip moves everything that can move. The last two use software barriers. */
+typedef enum Way {
+  WAY_YOUNG,
+  WAY_LATE,
+  WAY_EARLY,
+  WAY_FULL,
+  WAY_INSERTION,
+  WAY_SNAPSHOT,
+  WAYS
+} Way;
 
 /* A parked host, so that addresses change only when the check collects. */
 typedef struct Trial {

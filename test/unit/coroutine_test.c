@@ -256,6 +256,58 @@ static void check_many(const Trial *trial) {
 
 static void young_collections_pass_over_100000_idle_stacks(void) { run_one(check_many, WAY_YOUNG); }
 
+static void check_scanned_once(const Trial *trial) {
+  enum { MANY = 1000 };
+  Coroutine *many[MANY];
+  Host *host = trial->host;
+  for (size_t i = 0; i < MANY; i++) {
+    host->roots[0] = trial_new(trial, cell);
+    many[i] = holder(trial, NULL, STACK_SIZE);
+  }
+  uint64_t all = young_root_bytes(host), before = host_statistics(host).root_bytes_scanned;
+  host_collect(host, WEIR_COLLECT_START);
+  uint64_t started = host_statistics(host).root_bytes_scanned;
+  CU_ASSERT(started - before < all / 4);
+  CU_ASSERT_EQUAL(finish(many[7]), 1);
+  for (bool more = true; more;) MUST(weir_step(trial->arena, 0, &more));
+  uint64_t later = host_statistics(host).root_bytes_scanned - started;
+  CU_ASSERT(later > all / 4 * 3 && later < all / 4 * 5);
+  CU_ASSERT_EQUAL(host_used(host, trial->pool), MANY * shape_size((Flavour){0}, cell));
+  for (size_t i = 0; i < MANY; i++) discard(many[i]);
+}
+
+static void gos_barrier_scans_each_stack_once_and_not_in_the_first_pause(void) {
+  run_one(check_scanned_once, WAY_SNAPSHOT);
+}
+
+/* Waits for a list to be put in a slot on its stack, as the receiver on a channel does. */
+static void receive(Coroutine *self) {
+  Object *volatile slot = NULL, **result = self->held;
+  self->held = (Object **)(uintptr_t)&slot;
+  yield(self);
+  self->held = result;
+  *result = slot;
+}
+
+static void check_channel(const Trial *trial) {
+  Host *host = trial->host;
+  Coroutine *coroutine = spawn(&runner, receive, NULL);
+  coroutine->held = &host->roots[0];
+  resume(coroutine, &runner);
+  host_collect(host, WEIR_COLLECT_YOUNG);
+  if (trial->way != WAY_YOUNG) host_collect(host, WEIR_COLLECT_START);
+  host_push(host, trial->pool, cell, 100, &host->roots[1]);
+  weir_stack_store(object_writer, coroutine->stack, (void *)coroutine->held, host->roots[1]);
+  host->roots[1] = NULL;
+  host_collect(host, WEIR_COLLECT_YOUNG);
+  trial_collect(trial);
+  CU_ASSERT_EQUAL(host_used(host, trial->pool), 100 * shape_size((Flavour){0}, cell));
+  CU_ASSERT_EQUAL(finish(coroutine), 100);
+  discard(coroutine);
+}
+
+static void an_idle_stack_keeps_what_is_stored_in_it(void) { run_all(check_channel); }
+
 /* Threads */
 
 enum { TURNS = 4000, WANDERERS = 4 };
@@ -312,8 +364,10 @@ static void *schedule(void *data) {
   return NULL;
 }
 
-static void check_threads(weir_flip flip) {
+static void check_threads(weir_flip flip, weir_barrier barrier, weir_rule_kind rule) {
   HostOptions options = host_options_stepwise(flip);
+  options.arena.barrier = barrier;
+  options.rule = rule;
   options.scan_stack = true;
   Scheduler scheduler = {.host = host_create(&options)};
   Host *host = scheduler.host;
@@ -346,8 +400,10 @@ static void coroutines_nest_and_change_threads_while_another_collects(void) {
     suite_skip("this port cannot stop a second thread");
     return;
   }
-  check_threads(WEIR_FLIP_LATE);
-  check_threads(WEIR_FLIP_EARLY);
+  check_threads(WEIR_FLIP_LATE, WEIR_BARRIER_DEFAULT, 0);
+  check_threads(WEIR_FLIP_EARLY, WEIR_BARRIER_DEFAULT, 0);
+  check_threads(WEIR_FLIP_LATE, WEIR_BARRIER_SOFTWARE, WEIR_RULE_DIJKSTRA);
+  check_threads(WEIR_FLIP_LATE, WEIR_BARRIER_SOFTWARE, WEIR_RULE_GO);
 }
 
 /* Misuse */
@@ -401,6 +457,8 @@ SUITE(TEST(an_idle_stack_is_a_root_until_its_coroutine_returns),
       TEST(a_finalizer_can_still_unwind_the_coroutine),
       TEST(a_stack_that_is_resumed_after_a_flip_is_scanned_first),
       TEST(young_collections_pass_over_100000_idle_stacks),
+      TEST(gos_barrier_scans_each_stack_once_and_not_in_the_first_pause),
+      TEST(an_idle_stack_keeps_what_is_stored_in_it),
       TEST(coroutines_nest_and_change_threads_while_another_collects),
       TEST(bad_stacks_and_early_destruction_are_refused),
       TEST(resuming_a_stack_whose_owner_died_stops_the_process))

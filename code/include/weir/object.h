@@ -9,7 +9,8 @@ WEIR_BEGIN_DECLARATIONS
 /* The pool whose segment holds the address, or NULL. */
 WEIR_API weir_pool *weir_pool_of(weir_arena *arena, const void *address);
 
-/* The object or block that contains the address, or NULL. */
+/* The object or block that contains the address, or NULL. If another thread has just allocated it,
+ * the host must have passed the address on with synchronisation. */
 WEIR_API void *weir_object_of(weir_arena *arena, const void *address);
 
 /* A pinned object stays alive and in place. Pins are counted. */

@@ -59,7 +59,8 @@ static inline weir_result weir_thread_attach(weir_arena *arena, const weir_threa
 WEIR_API weir_result weir_thread_detach(weir_thread *thread);
 
 /* Calls `function` in a blocking region, where collections go on without signalling this thread. It
- * must not call Weir, and may touch only leaf objects and objects in an access scope. */
+ * must not call Weir, and may touch only leaf objects and objects in an access scope. So may a
+ * signal handler that runs meanwhile. */
 WEIR_API weir_result weir_blocking(weir_thread *thread, void (*function)(void *data), void *data);
 
 /* A coroutine's stack is scanned as the stack of the thread that runs it would be. */
