@@ -24,7 +24,8 @@ static void store_all(weir_writer *writer, void *object, weir_word *slots, const
     store_each(rule, WEIR_RULE_GO, writer, object, slots, source, count, step, source_step);
 }
 
-void weir_copy(weir_writer *writer, void *object, void *slots, const void *source, size_t count) {
+void weir_store_range(weir_writer *writer, void *object, void *slots, const void *source,
+                      size_t count) {
   if (count == 0) return;
   bool backwards = (uintptr_t)slots - (uintptr_t)source < count * sizeof(weir_word);
   size_t first = backwards ? count - 1 : 0;
@@ -33,7 +34,7 @@ void weir_copy(weir_writer *writer, void *object, void *slots, const void *sourc
             step, step);
 }
 
-void weir_fill(weir_writer *writer, void *object, void *slots, void *word, size_t count) {
+void weir_store_fill(weir_writer *writer, void *object, void *slots, void *word, size_t count) {
   store_all(writer, object, slots, &word, count, 1, 0);
 }
 

@@ -145,7 +145,8 @@ static bool hits_are_a_storm(weir_arena *arena, uint64_t start_ns) {
   return old->quick_hits >= STORM_HITS && !arena->options.torture;
 }
 
-void old_blacken(weir_arena *arena, const Segment *hit, Segment *first, const Segment *end, uint64_t start_ns) {
+void old_blacken(weir_arena *arena, const Segment *hit, Segment *first, const Segment *end,
+                 uint64_t start_ns) {
   Tracer *tracer = arena->tracer;
   if (hits_are_a_storm(arena, start_ns)) {
     old_mark(arena,

@@ -45,7 +45,8 @@ void old_finish_trace(weir_arena *arena);
 
 /* For a read hit on `hit`: leaves the units in [first, end) with no grey objects. May end the
  * trace. */
-void old_blacken(weir_arena *arena, const Segment *hit, Segment *first, const Segment *end, uint64_t start_ns);
+void old_blacken(weir_arena *arena, const Segment *hit, Segment *first, const Segment *end,
+                 uint64_t start_ns);
 
 /* Brings blacktimes up to date with the grey work. No marker may be running. */
 void old_settle(weir_arena *arena);

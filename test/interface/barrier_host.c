@@ -23,9 +23,9 @@ static void store(const weir_rule *rule, Cell *old) {
   weir_store(rule, writer, old, &old->strong, new_cell(point));
   void *expected = NULL;
   EXPECT(weir_compare_swap(rule, writer, old, &old->coded, &expected, new_cell(point)));
-  weir_fill(writer, old, &old->weak, old->strong, 1);
+  weir_store_fill(writer, old, &old->weak, old->strong, 1);
   void *const entry[2] = {old->coded, new_cell(point)};
-  weir_copy(writer, old, &old->key, entry, 2);
+  weir_store_range(writer, old, &old->key, entry, 2);
   weir_shade(rule, writer, old);
   store_on_a_stack(old);
   MUST(weir_collect(arena, WEIR_COLLECT_YOUNG));

@@ -114,9 +114,9 @@ static void exchange_word(Object *object, size_t index, void *word, unsigned cho
     while (!weir_compare_swap(object_rule, object_writer, object, slot, &expected, word)) {
     }
   } else if (choice % 8 == 1) {
-    weir_copy(object_writer, object, slot, &word, 1);
+    weir_store_range(object_writer, object, slot, &word, 1);
   } else {
-    weir_fill(object_writer, object, slot, word, 1);
+    weir_store_fill(object_writer, object, slot, word, 1);
   }
 }
 

@@ -192,10 +192,10 @@ static void check_ranges(Host *host) {
   uint32_t first = host->last_id + 1;
   for (size_t i = 0; i < COUNT; i++) object_set(array, i, host_new(host, POOL_COPY, cell));
   host_collect(host, WEIR_COLLECT_START);
-  weir_copy(object_writer, array, array->slots + SHIFT, array->slots, COUNT);
-  weir_fill(object_writer, array, array->slots, host_new(host, POOL_COPY, cell), SHIFT);
+  weir_store_range(object_writer, array, array->slots + SHIFT, array->slots, COUNT);
+  weir_store_fill(object_writer, array, array->slots, host_new(host, POOL_COPY, cell), SHIFT);
   host_collect(host, WEIR_COLLECT_YOUNG);
-  weir_copy(object_writer, array, array->slots + 1, array->slots + SHIFT, COUNT);
+  weir_store_range(object_writer, array, array->slots + 1, array->slots + SHIFT, COUNT);
   host_collect(host, WEIR_COLLECT_FINISH);
   size_t right = 0;
   for (uint32_t i = 0; i < COUNT; i++) right += object_is(object_get(array, 1 + i), first + i);

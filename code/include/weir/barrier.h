@@ -119,9 +119,10 @@ WEIR_INLINE bool weir_compare_swap(const weir_rule *rule, weir_writer *writer, v
 }
 
 /* These store in `count` adjacent slots. The source may overlap them. */
-WEIR_API void weir_copy(weir_writer *writer, void *object, void *slots, const void *source,
-                        size_t count);
-WEIR_API void weir_fill(weir_writer *writer, void *object, void *slots, void *word, size_t count);
+WEIR_API void weir_store_range(weir_writer *writer, void *object, void *slots, const void *source,
+                               size_t count);
+WEIR_API void weir_store_fill(weir_writer *writer, void *object, void *slots, void *word,
+                              size_t count);
 
 /* Reads a weak reference, or an ephemeron's key or value. It is a plain load unless the rule shades
  * old values, and then it keeps the target alive until the running collection ends. */
