@@ -83,6 +83,7 @@ static void what_only_a_pardoned_object_refers_to_survives(void) {
   cause_old_collections(host, 20);
   Object *deep = host->roots[0];
   for (size_t i = 0; i < 2 * CELLS_IN_A_MIB; i++) deep = object_get(deep, 0);
+  host->roots[1] = deep; /* or an early flip would hide it */
   for (size_t round = 0; round < 6; round++) {
     object_set(deep, 1, host_new(host, POOL_COPY, cell));
     uint32_t id = host->last_id;
