@@ -288,7 +288,17 @@ static bool falls_quiet(void) {
   return false;
 }
 
+static bool clock_counts_sleep(void) {
+  clock_t before = clock();
+  nap(100);
+  return clock() - before > CLOCKS_PER_SEC / 20;
+}
+
 static void background_threads_sleep_when_they_have_nothing_to_do(void) {
+  if (clock_counts_sleep()) {
+    suite_skip("clock() measures wall time here");
+    return;
+  }
   for (weir_flip flip = WEIR_FLIP_LATE; flip <= WEIR_FLIP_EARLY; flip++) {
     Host *host = host_with_helpers(flip);
     CU_ASSERT(falls_quiet()); /* the collection now waits for a pause, which only the host starts */
