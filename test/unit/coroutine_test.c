@@ -240,8 +240,8 @@ static void check_many(const Trial *trial) {
   static Coroutine *many[MANY];
   size_t count = MANY, size = SMALL_STACK;
   if (arch_has_fake_stacks()) count /= 20, size *= 20; /* a sanitizer makes frames large */
-  const char *runner = getenv("TEST_RUNNER");
-  if (runner && *runner) count /= 20;                   /* an emulator has little address space */
+  const char *emulator = getenv("TEST_RUNNER");
+  if (emulator && *emulator) count /= 20;               /* it has little address space */
   uint64_t alone = young_root_bytes(trial->host) + KIB; /* the depth of the stack may vary */
   for (size_t i = 0; i < count; i++) {
     trial->host->roots[0] = trial_new(trial, cell);
