@@ -206,4 +206,10 @@ typedef struct ArchCensus {
 /* `count` is a multiple of 8, and `pairs` is aligned to 64 bytes. */
 ArchCensus arch_sweep(ArchBitPair *pairs, size_t count, ArchSweep how);
 
+/* Gives a bit for each of 64 words, aligned to 64 bytes, whose low bits are an address in `wanted`
+ * and not in `except`. Another thread may be writing the words. */
+enum { ARCH_ADDRESS_BITS = 48 };
+typedef uint64_t ArchSearch(const void *words, ArchRange wanted, ArchRange except);
+ArchSearch *arch_search(void);
+
 #endif

@@ -1,7 +1,7 @@
 # From PORT (linux, posix, windows, generic) and FAULTS (libsigsegv, sigaction), this sets
 # PORT_SOURCES (relative to srcdir), PORT_CPPFLAGS and PORT_LIBS.
 
-port_shared = shared/registers.c shared/sweep.c
+port_shared = shared/registers.c shared/search.c shared/sweep.c
 port_pthreads = posix/clock.c posix/fake_stack.c posix/handshake.c posix/process.c \
   posix/thread.c posix/worker.c
 port_signals = posix/chain.c posix/context.c posix/faults.c posix/faults_$(FAULTS).c \

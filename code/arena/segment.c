@@ -73,10 +73,8 @@ void filter_change(const Space *space, const Segment *lead, unsigned set, unsign
   uint8_t *filter = filter_of(space, lead);
   unsigned bits = (*filter | set) & ~clear & ~(unsigned)FILTER_WIDE;
   if (bits & (FILTER_YOUNG | FILTER_KNOWN)) bits |= lead->pool->wide;
-  if (lead->huge_size)
-    memset(filter, (int)bits, block_length(lead));
-  else
-    *filter = (uint8_t)bits;
+  *filter = (uint8_t)bits;
+  if (lead->huge_size) memset(filter + 1, (int)(bits | FILTER_SECTION), block_length(lead) - 1);
 }
 
 void segment_sweep_cells(weir_arena *arena, Segment *lead, ArchSweep how) {

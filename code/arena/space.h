@@ -20,13 +20,14 @@ typedef struct Group {
 
 /* The bits of a segment's filter byte. They change only while no marker runs. */
 enum {
-  FILTER_WIDE = 1,      /* its cells are 16 bytes; valid along with YOUNG or KNOWN */
-  FILTER_YOUNG = 2,     /* only during a young collection */
-  FILTER_WHITE = 4,     /* condemned, and not yet swept */
-  FILTER_KNOWN = 8,     /* collected, and there when the old collection started or made by it */
-  FILTER_COPY = 16,     /* its young survivors move */
-  FILTER_EVACUATE = 32, /* its old survivors move */
-  FILTER_INSPECTED = 64 /* set throughout the heap before an inspection */
+  FILTER_WIDE = 1,       /* its cells are 16 bytes; valid along with YOUNG or KNOWN */
+  FILTER_YOUNG = 2,      /* only during a young collection */
+  FILTER_WHITE = 4,      /* condemned, and not yet swept */
+  FILTER_KNOWN = 8,      /* collected, and there when the old collection started or made by it */
+  FILTER_COPY = 16,      /* its young survivors move */
+  FILTER_EVACUATE = 32,  /* its old survivors move */
+  FILTER_INSPECTED = 64, /* set throughout the heap before an inspection */
+  FILTER_SECTION = 128   /* part of a huge block, after its lead; valid as WIDE is */
 };
 
 /* The segments that a unit refers to, each bit standing for an equal share of the heap. */

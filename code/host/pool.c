@@ -74,7 +74,7 @@ static weir_result adopt_format(weir_pool *pool, const weir_format *given, size_
   if (format->touches_others && format->concurrent)
     return bad_format(pool, "is concurrent, so it cannot touch other objects");
   if (!class->references) format->scan = NULL;
-  if (!format->scan) format->scan_part = NULL, format->ambiguous = false;
+  if (!format->scan) format->scan_part = NULL, format->ambiguous = format->plain = false;
   format->parallel |= format->concurrent;
   pool->wide = format->alignment >= 16;
   pool->large_size = class->large_size ? class->large_size : SEGMENT_SIZE / 2;

@@ -9,6 +9,7 @@
 #include "trace/mark.h"
 
 #include "shield/shield.h"
+#include "trace/sieve.h"
 #include "trace/team.h"
 
 /* Objects wait this long between their prefetch and their scan: enough to cover a cache miss. */
@@ -318,10 +319,12 @@ static void count_segment(Tracer *tracer, const Segment *unit) {
 static void rescan(Tracer *tracer, Segment *unit) {
   count_segment(tracer, unit);
   Fix *usual = usual_fix(tracer);
-  choose_fix(tracer, unit->pardoned || usual == fix_tracking ? fix_tracking : fix_rescanning);
+  bool tracks = unit->pardoned || usual == fix_tracking;
+  choose_fix(tracer, tracks ? fix_tracking : fix_rescanning);
   tracer->verge = TIME_UNKNOWN;
   tracer->run = (weir_range){NULL, NULL};
-  tracer_scan_unit(tracer, unit, surviving_cells(&tracer->arena->space, unit));
+  (!tracks && unit->pool->format.plain ? sieve_unit : tracer_scan_unit)(
+      tracer, unit, surviving_cells(&tracer->arena->space, unit));
   /* Another object's scan could store an older target here, unseen. */
   if (unit->pardoned && !tracer->arena->touches_others) unit->verge = tracer->verge;
   choose_fix(tracer, usual);

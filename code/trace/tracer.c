@@ -81,8 +81,14 @@ static void scan_huge(Tracer *tracer, const Segment *unit) {
   tracer->scanned += SEGMENT_SIZE;
 }
 
-static ARCH_ALWAYS_INLINE void scan_runs(Tracer *tracer, const weir_format *format,
-                                         const Cells *cells, CellClass which) {
+void tracer_scan_run(Tracer *tracer, weir_range run) {
+  const weir_format *format = &tracer->unit->pool->format;
+  tracer->run = run;
+  format->scan(&tracer->scan, run.base + format->header_size, run.limit + format->header_size);
+  tracer->scanned += (size_t)(run.limit - run.base);
+}
+
+static ARCH_ALWAYS_INLINE void scan_runs(Tracer *tracer, const Cells *cells, CellClass which) {
   weir_range run;
   const char *fetched = cells->base;
   for (size_t cell = 0; cells_next_run(cells, &cell, which, &run);) {
@@ -90,9 +96,7 @@ static ARCH_ALWAYS_INLINE void scan_runs(Tracer *tracer, const weir_format *form
     if (fetched < run.base) fetched = run.base;
     const char *ahead = run.limit - run.base < LOOK_AHEAD ? run.limit : run.base + LOOK_AHEAD;
     for (; fetched < ahead + LOOK_AHEAD; fetched += CACHE_LINE) arch_prefetch(fetched);
-    tracer->run = run;
-    format->scan(&tracer->scan, run.base + format->header_size, run.limit + format->header_size);
-    tracer->scanned += (size_t)(run.limit - run.base);
+    tracer_scan_run(tracer, run);
   }
 }
 
@@ -105,10 +109,10 @@ void tracer_scan_unit(Tracer *tracer, Segment *unit, CellClass which) {
   if (unit->huge_size) {
     if (cell_is(cells.pairs, 0, which)) scan_huge(tracer, unit);
   } else if (which == CELLS_BLACK) {
-    scan_runs(tracer, format, &cells, CELLS_BLACK);
+    scan_runs(tracer, &cells, CELLS_BLACK);
   } else if (which == CELLS_OLD) {
-    scan_runs(tracer, format, &cells, CELLS_OLD);
+    scan_runs(tracer, &cells, CELLS_OLD);
   } else {
-    scan_runs(tracer, format, &cells, which);
+    scan_runs(tracer, &cells, which);
   }
 }

@@ -103,6 +103,9 @@ static inline Tracer *tracer_of(weir_scan *scan) { return CONTAINER_OF(scan, Tra
 /* Scans a unit's objects of one class. The unit must be exposed. */
 void tracer_scan_unit(Tracer *tracer, Segment *unit, CellClass which);
 
+/* Scans a run of tracer->unit. */
+void tracer_scan_run(Tracer *tracer, weir_range run);
+
 /* The class of a unit's objects that the running old collection takes as alive. */
 static inline CellClass surviving_cells(const Space *space, const Segment *unit) {
   /* A section may be scanned, and then written, before its lead gives the object its mark. */

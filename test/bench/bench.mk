@@ -1,6 +1,6 @@
 # The benchmarks. test/bench/HOST runs the reference workloads, and test/bench/HOST-shapes the rest.
 
-.PHONY: bench bench-latency
+.PHONY: bench bench-curves bench-latency
 
 RUNS = 5
 SCALE = 1
@@ -45,6 +45,9 @@ $(call bench_programs,boehm): %$(EXEEXT): obj/%.o
 bench: $(call bench_programs,weir boehm $(filter $(BENCH_HOSTS),$(VARIANTS)))
 	@python3 $(srcdir)/test/bench/compare.py --programs test/bench --runs $(RUNS) --scale $(SCALE) \
 	  --timeout $(BENCH_TIMEOUT) --workloads $(WORKLOADS) --variants $(VARIANTS)
+
+bench-curves: $(call programs,test/bench/weir)
+	@python3 $(srcdir)/test/bench/curves.py ./$< $(srcdir)/manual/curves.svg
 
 LATENCY := $(call programs,test/bench/latency)
 obj/test/bench/latency.o: HOST_FLAGS = $(PUBLIC_INCLUDES)

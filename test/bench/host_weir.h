@@ -9,6 +9,8 @@
 
 #include <weir.h>
 
+#include "figures.h"
+
 #ifdef HOST_MARKSWEEP
 #define HOST_REF_CLASS weir_class_marksweep()
 #else
@@ -100,37 +102,12 @@ static inline void host_detach_thread(void) {
   host_check(weir_thread_detach(host_thread));
 }
 
-static _Atomic uint64_t host_left; /* in objects, summed over the ends of old collections */
-static _Atomic unsigned host_ends;
-
-/* Passes over the collections of a heap that is still being built. */
-static void host_event(void *data, const weir_event *event) {
-  (void)data;
-  static uint64_t most;
-  if (event->kind != WEIR_EVENT_OLD_END) return;
-  if (event->survived > most + most / 10) {
-    most = event->survived;
-    host_left = 0;
-    host_ends = 0;
-  }
-  host_left += event->used;
-  host_ends++;
-}
-
-static void host_report(void) {
-  weir_statistics s;
-  host_check(weir_get_statistics(host_arena, &s));
-  uint64_t work = s.read_hits + s.write_hits + s.words_shaded + s.writes_remembered;
-  printf("barrier_work_k=%.1f left_mib=%.1f\n", (double)work / 1e3,
-         host_ends ? (double)host_left / host_ends / (1 << 20) : 0);
-  static char text[1 << 14];
-  weir_report(host_arena, text, sizeof text);
-  fputs(text, stderr);
-}
+static void host_report(void) { figures_print(host_arena); }
 
 static void host_start(void *stack_base) {
   const weir_format leaf_format = {.skip = obj_skip, .pad = obj_pad, .concurrent = true};
   weir_format ref_format = leaf_format;
+  ref_format.plain = true;
   ref_format.scan = obj_scan;
   ref_format.scan_part = obj_scan_part;
   ref_format.forward = obj_forward;
@@ -139,7 +116,7 @@ static void host_start(void *stack_base) {
   const weir_pool_options leaves = {.name = "leaves", .format = &leaf_format};
 
   weir_arena_options options = {HOST_OPTIONS};
-  if (getenv("HOST_STATS")) options.on_event = host_event;
+  if (getenv("HOST_STATS")) options.on_event = figures_note;
   host_check(weir_arena_create(&options, &host_arena));
   host_check(weir_pool_create(host_arena, HOST_REF_CLASS, &refs, &host_ref_pool));
   host_check(weir_pool_create(host_arena, weir_class_leaf(), &leaves, &host_leaf_pool));

@@ -252,5 +252,6 @@ weir_format object_format(Layout *layout, bool leaf) {
                        .pad = flavour.prefix ? pad_with_prefix : pad,
                        .parallel = flavour.scanning == SCANNING_PARALLEL,
                        .concurrent = flavour.scanning == SCANNING_CONCURRENT,
+                       .plain = flavour.plain,
                        .data = layout};
 }

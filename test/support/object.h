@@ -63,6 +63,7 @@ typedef struct Flavour {
   bool align16; /* else 8 */
   bool prefix;  /* a word of header before the address */
   bool whole;   /* no scan_part */
+  bool plain;
 } Flavour;
 
 /* A format's data. */

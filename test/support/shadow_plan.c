@@ -14,7 +14,7 @@ ShadowPlan shadow_plan(uint64_t seed) {
                      .heap = 4 * MIB,
                      .steer_odds = 100};
   for (size_t pool = 0; pool < POOL_COUNT; pool++)
-    plan.host.flavours[pool].scanning = SCANNING_CONCURRENT;
+    plan.host.flavours[pool] = (Flavour){.scanning = SCANNING_CONCURRENT, .plain = seed % 4 < 2};
   return plan;
 }
 
@@ -110,9 +110,9 @@ void shadow_plan_print(const ShadowPlan *plan) {
   for (size_t pool = 0; pool < POOL_COUNT; pool++) {
     Flavour flavour = plan->host.flavours[pool];
     if (plan->pools >> pool & 1)
-      printf("  %s: %s, aligned to %d%s%s\n", pools[pool], scannings[flavour.scanning],
+      printf("  %s: %s, aligned to %d%s%s%s\n", pools[pool], scannings[flavour.scanning],
              flavour.align16 ? 16 : 8, flavour.prefix ? ", prefix" : "",
-             flavour.whole ? ", no scan_part" : "");
+             flavour.whole ? ", no scan_part" : "", flavour.plain ? ", plain" : "");
   }
   (void)fflush(stdout);
 }

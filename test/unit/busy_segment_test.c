@@ -53,5 +53,43 @@ static void a_read_beside_a_weak_table_does_not_finish_the_trace(void) {
   host_destroy(host);
 }
 
-SUITE(TEST(a_segment_that_is_written_often_goes_to_the_tracker),
+/* Hides a white object behind each kind of place and word, and counts what the flip scans. */
+static uint64_t scanned_by_flip(Flavour flavour, Encoding encoding, bool in_array) {
+  HostOptions options = host_options_stepwise(WEIR_FLIP_LATE);
+  options.arena.no_generations = true;
+  options.arena.pause = 1;
+  options.flavours[POOL_MARKSWEEP] = flavour;
+  Host *host = host_create(&options);
+  Object **roots = host->roots;
+  MUST(weir_park(host->arena));
+  roots[1] = host_new(host, POOL_LEAF, (Shape){.payload = in_array ? 200 * KIB : 0});
+  uint32_t id = host->last_id;
+  uintptr_t hidden = ~(uintptr_t)reference_encode(roots[1], encoding);
+  host_collect(host, WEIR_COLLECT_YOUNG);
+  roots[1] = NULL;
+  host_collect(host, WEIR_COLLECT_START);
+  host_push(host, POOL_MARKSWEEP, cell, 20000, &roots[0]);
+  size_t slots = in_array ? 30001 : 1;
+  roots[2] = host_new(host, POOL_MARKSWEEP, (Shape){.strong = slots});
+  object_store(roots[2], slots - 1, (void *)~hidden);
+  uint64_t before = host_scanned(host, POOL_MARKSWEEP);
+  host_collect(host, WEIR_COLLECT_FINISH);
+  uint64_t scanned = host_scanned(host, POOL_MARKSWEEP) - before;
+  CU_ASSERT(host_used(host, POOL_LEAF) > 0 && object_is(object_get(roots[2], slots - 1), id));
+  host_destroy(host);
+  return scanned;
+}
+
+static void a_plain_format_scans_again_only_what_leads_to_white(void) {
+  if (lacks_protection()) return;
+  for (unsigned i = 0; i < 8 * ENCODING_COUNT; i++) {
+    Flavour flavour = {.align16 = i & 1, .prefix = i & 2, .plain = true};
+    uint64_t scanned = scanned_by_flip(flavour, (Encoding)(i / 8), i & 4);
+    CU_ASSERT(scanned > 0 && scanned <= WEIR_SEGMENT_SIZE);
+  }
+  CU_ASSERT(scanned_by_flip((Flavour){0}, ENCODING_PLAIN, false) > 8 * WEIR_SEGMENT_SIZE);
+}
+
+SUITE(TEST(a_plain_format_scans_again_only_what_leads_to_white),
+      TEST(a_segment_that_is_written_often_goes_to_the_tracker),
       TEST(a_read_beside_a_weak_table_does_not_finish_the_trace))

@@ -52,6 +52,9 @@ typedef struct weir_format {
    * field must then make sense whenever it is read alone, and scan must store only the references
    * that fix changed, as weir_fix does. Implies parallel. */
   bool concurrent;
+  /* Each reference is an aligned word whose low 48 bits are an address inside its object, as with
+   * pointers, low tags and NaN-boxing. Weir may then search objects instead of scanning them. */
+  bool plain;
   /* scan calls weir_fix_ambiguous. Nothing in the arena moves while such a pool exists. */
   bool ambiguous;
   /* scan also reads other objects, and may store in them references that a root holds. It then runs

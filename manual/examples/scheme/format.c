@@ -124,7 +124,8 @@ const weir_format scanned_format = {.scan = scan_range,
                                     .forwarded = forwarded,
                                     .pad = pad,
                                     .type_name = type_name,
-                                    .concurrent = true};
+                                    .concurrent = true,
+                                    .plain = true};
 
 const weir_format leaf_format = {
     .skip = skip, .pad = pad, .type_name = type_name, .concurrent = true};

@@ -1,0 +1,127 @@
+#include "trace/sieve.h"
+
+enum { WORD = sizeof(uint64_t), BLOCK = 64 * WORD };
+
+/* Addresses are looked up this many at a time, so that the cache misses overlap. */
+enum { BATCH = 192 };
+
+/* The CPU's own prefetching stops at each page, and at each gap. */
+enum { BLOCKS_AHEAD = 4 };
+
+typedef struct Sieve {
+  const Tracer *tracer;
+  ArchSearch *search;
+  ArchRange heap;
+  size_t count;
+  const char *slots[BATCH + 64];
+} Sieve;
+
+static ARCH_ALWAYS_INLINE void gather(Sieve *sieve, const char *block, uint64_t words,
+                                      ArchRange black) {
+  size_t count = sieve->count;
+  for (words &= sieve->search(block, sieve->heap, black); words; words &= words - 1)
+    sieve->slots[count++] = block + arch_lowest_bit(words) * WORD;
+  sieve->count = count;
+}
+
+/* The first slot from `from` on that points into something white, or the count. Beside a running
+ * host a slot may have changed since it was gathered, so its range is checked again. */
+static ARCH_UNSANITIZED size_t find_white(const Sieve *sieve, size_t from) {
+  const Tracer *tracer = sieve->tracer;
+  size_t size = (size_t)(sieve->heap.limit - sieve->heap.base);
+  for (; from < sieve->count; from++) {
+    uint64_t word = (uintptr_t) * (const volatile weir_word *)(const void *)sieve->slots[from];
+    size_t offset = (word & (((uint64_t)1 << ARCH_ADDRESS_BITS) - 1)) - tracer->scan.base;
+    if (offset >= size) continue;
+    unsigned filter = tracer->scan.filter[offset >> SEGMENT_SHIFT];
+    if (!(filter & FILTER_WHITE)) continue;
+    /* Only the lead of a huge block has cells. */
+    if (ARCH_UNLIKELY(filter & FILTER_SECTION || object_is(tracer, offset, filter, CELLS_WHITE)))
+      break;
+  }
+  return from;
+}
+
+/* A bit for each word of a block that lies in a cell of the class. */
+static ARCH_ALWAYS_INLINE uint64_t words_of(const Cells *cells, size_t block, CellClass which) {
+  if (cells->shift == NARROW_CELL_SHIFT) return cells_select(&cells->pairs[block], which);
+  uint64_t bits = (uint32_t)(cells_select(&cells->pairs[block / 2], which) >> block % 2 * 32);
+  bits = (bits | bits << 16) & 0x0000ffff0000ffff;
+  bits = (bits | bits << 8) & 0x00ff00ff00ff00ff;
+  bits = (bits | bits << 4) & 0x0f0f0f0f0f0f0f0f;
+  bits = (bits | bits << 2) & 0x3333333333333333;
+  bits = (bits | bits << 1) & 0x5555555555555555;
+  return bits * 3;
+}
+
+static weir_range run_around(const Cells *cells, const char *address, CellClass which) {
+  size_t cell = cell_at(cells, address);
+  return (weir_range){cell_address(cells, cells_run_start(cells, cell, 0, which)),
+                      cell_address(cells, cells_find(cells, cell, which, false))};
+}
+
+/* Scans the runs of the batch's slots that lead to white, unless they lie below *done. */
+static void scan_suspects(Tracer *tracer, Sieve *sieve, const Cells *cells, CellClass which,
+                          const char **done) {
+  for (size_t i = 0; (i = find_white(sieve, i)) < sieve->count;) {
+    if (sieve->slots[i] >= *done) {
+      weir_range run = run_around(cells, sieve->slots[i], which);
+      tracer_scan_run(tracer, run);
+      *done = run.limit;
+    }
+    while (i < sieve->count && sieve->slots[i] < *done) i++;
+  }
+  sieve->count = 0;
+}
+
+static ARCH_ALWAYS_INLINE void sieve_segment(Tracer *tracer, Sieve *sieve, const Cells *cells,
+                                             CellClass which) {
+  const char *done = cells->base;
+  weir_range run = {cells->base, cells->base};
+  for (size_t block = 0; block < SEGMENT_SIZE / BLOCK; block++) {
+    const char *words = cells->base + block * BLOCK;
+    if (block + BLOCKS_AHEAD < SEGMENT_SIZE / BLOCK && words_of(cells, block + BLOCKS_AHEAD, which))
+      for (size_t line = 0; line < BLOCK; line += CACHE_LINE)
+        arch_prefetch(words + (size_t)BLOCKS_AHEAD * BLOCK + line);
+    uint64_t live = words_of(cells, block, which);
+    if (!live || words + BLOCK <= done) continue;
+    /* Most references stay within a long run, which has nothing white in it. */
+    if (live >> 24 << 48 >> 48 == UINT16_MAX && run.limit <= words + BLOCK / 2)
+      run = run_around(cells, words + BLOCK / 2, which);
+    gather(sieve, words, live, (ArchRange){run.base, run.limit});
+    if (sieve->count >= BATCH) scan_suspects(tracer, sieve, cells, which, &done);
+  }
+  scan_suspects(tracer, sieve, cells, which, &done);
+}
+
+static bool huge_is_suspect(Sieve *sieve, const Segment *unit) {
+  const char *base = base_of(&sieve->tracer->arena->space, unit);
+  for (size_t offset = 0; offset < unit_length(unit) * SEGMENT_SIZE; offset += BLOCK) {
+    gather(sieve, base + offset, UINT64_MAX, (ArchRange){NULL, NULL});
+    if (sieve->count < BATCH) continue;
+    if (find_white(sieve, 0) < sieve->count) return true;
+    sieve->count = 0;
+  }
+  return find_white(sieve, 0) < sieve->count;
+}
+
+void sieve_unit(Tracer *tracer, Segment *unit, CellClass which) {
+  const Space *space = &tracer->arena->space;
+  Sieve sieve;
+  sieve.tracer = tracer;
+  sieve.search = arch_search();
+  sieve.heap = (ArchRange){space->base, space->base + space_frontier(space) * SEGMENT_SIZE};
+  sieve.count = 0;
+  tracer->scanned += unit->used / 4; /* so that a quota is met, at about the same cost */
+  if (unit->huge_size) {
+    if (huge_is_suspect(&sieve, unit)) tracer_scan_unit(tracer, unit, which);
+    return;
+  }
+  tracer->unit = unit;
+  tracer->scan.data = unit->pool->format.data;
+  Cells cells = cells_of(space, unit);
+  if (which == CELLS_BLACK)
+    sieve_segment(tracer, &sieve, &cells, CELLS_BLACK);
+  else
+    sieve_segment(tracer, &sieve, &cells, CELLS_OLD);
+}
