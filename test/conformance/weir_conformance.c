@@ -315,7 +315,7 @@ static void inspect_table(const Table *table) {
 
 static void release(const World *world, void **reference, Shadow *shadow) {
   void *object = *reference;
-  *reference = NULL;
+  WEIR_STORE_RELAXED(reference, NULL); /* a marker may be reading it */
   const Residence *home = &world->homes[shadow->home];
   if (object && !home->pool_class->collected) MUST(weir_free(home->pool, object, shadow->size));
   *shadow = (Shadow){0};
@@ -351,7 +351,7 @@ static void adopt(Table *table, size_t i, Home home) {
   release(table->world, slot_of(table, i), &entry->child);
   void *child = NULL;
   MUST(try_make(table, home, random_size(table, home), &entry->child, &child));
-  *slot_of(table, i) = child;
+  WEIR_STORE_RELAXED(slot_of(table, i), child);
 }
 
 /* Moves references behind the collector's back, which only the barriers can reveal. */
@@ -359,8 +359,8 @@ static void swap_children(Table *table, size_t i, size_t j) {
   void **first = slot_of(table, i), **second = slot_of(table, j);
   if (!first || !second) return;
   void *child = *first;
-  *first = *second;
-  *second = child;
+  WEIR_STORE_RELAXED(first, *second);
+  WEIR_STORE_RELAXED(second, child);
   Shadow shadow = table->entries[i].child;
   table->entries[i].child = table->entries[j].child;
   table->entries[j].child = shadow;
