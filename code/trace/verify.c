@@ -8,6 +8,7 @@
 #include "host/writer.h"
 #include "shield/remember.h"
 #include "shield/shield.h"
+#include "trace/old.h"
 #include "trace/skipped.h"
 
 typedef enum Occasion { BETWEEN_STEPS, AFTER_YOUNG_TRACE, AFTER_OLD_TRACE } Occasion;
@@ -402,7 +403,10 @@ static void check_objects(Verifier *verifier) {
 static bool verify(weir_arena *arena, Occasion occasion, char *message) {
   Verifier verifier = {.arena = arena, .occasion = occasion, .message = message};
   message[0] = '\0';
-  if (occasion == BETWEEN_STEPS) check_segments(&verifier);
+  if (occasion == BETWEEN_STEPS) {
+    old_settle(arena); /* markers may have turned the sections of a large array grey */
+    check_segments(&verifier);
+  }
   if (!message[0] && get_scratch(&verifier)) {
     if (set_readable(arena, true)) check_objects(&verifier);
     if (!set_readable(arena, false)) arena->shield.failed = true;
