@@ -145,6 +145,7 @@ static void text_forward(mps_addr_t from, mps_addr_t to) {
 static mps_res_t text_scan(mps_ss_t ss, mps_addr_t base, mps_addr_t limit) {
   for (; base < limit; base = text_skip(base)) {
     MPS_SCAN_BEGIN(ss) {
+      // NOLINTNEXTLINE(bugprone-terminating-continue): the interface promises that this works
       if (text_forwarded(base)) continue;
       mps_addr_t link = text_link(base);
       MPS_FIX12(ss, &link);

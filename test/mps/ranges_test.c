@@ -29,7 +29,7 @@ static void a_set_agrees_with_its_model(void) {
     for (size_t i = base; i < base + size; i++) count += present[i];
     faults += layer_ranges_overlap(&ranges, range) != (count > 0);
     faults += layer_ranges_cover(&ranges, range) != (count == size);
-    if (count % size == 0) {
+    if (count == 0 || count == size) {
       faults +=
           !(count ? layer_ranges_remove(&ranges, range) : layer_ranges_merge(&ranges, &range));
       for (size_t i = base; i < base + size; i++) present[i] = !count;

@@ -121,6 +121,7 @@ static void a_long_mistake_leaves_room_for_the_choices(void) {
   char text[2 * FILE_NAME_SIZE] = {0};
   memset(text, 'x', sizeof text - 1);
   CU_ASSERT(is_refused(text, "report, help"));
+  // NOLINTNEXTLINE(bugprone-not-null-terminated-result): it overwrites part of a longer text
   memcpy(text, "trace=", strlen("trace="));
   CU_ASSERT(is_refused(text, "if it has a comma"));
 }
