@@ -619,7 +619,9 @@ static void churn_through_collections(World *world, size_t count, unsigned round
 static void *churn_on_thread(void *data) {
   World *world = data;
   weir_thread *thread = NULL;
-  MUST(weir_thread_attach(world->arena, NULL, &thread));
+  weir_result attached = weir_thread_attach(world->arena, NULL, &thread);
+  if (attached == WEIR_UNSUPPORTED) end_check(SKIPPED_STATUS, "this port runs one thread");
+  MUST(attached);
   churn_through_collections(world, 8000, 4);
   MUST(weir_thread_detach(thread));
   return NULL;
@@ -634,6 +636,9 @@ static void check_threads(World *world) {
 }
 
 static void check_late_flip(World *world) {
+  if (!strstr(statistics_of(world).barrier, "protection") &&
+      !strstr(statistics_of(world).barrier, "tracker"))
+    end_check(SKIPPED_STATUS, "this port has no page protection");
   churn_through_collections(world, 20000, 4);
   REQUIRE(statistics_of(world).late_flips > 0, "no collection flipped late");
 }

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "conformance/weir_conformance.h"
+#include "support/host.h"
 #include "support/random.h"
 #include "support/suite.h"
 
@@ -16,7 +17,14 @@ static void print_failure(void *data, const char *check, weir_verdict verdict, c
   if (verdict == WEIR_FAILED) printf("%s: %s\n", check, reason);
 }
 
+static bool port_runs(const char *check) {
+  if (strcmp(check, "threads") == 0) return host_offers_threads();
+  return strcmp(check, "late flip") != 0 || host_offers(WEIR_BARRIER_PROTECTION);
+}
+
 static void expect_conformance(weir_subject subject, unsigned skipped) {
+  if (!port_runs("threads")) skipped++;
+  if (!port_runs("late flip")) skipped++;
   subject.seed = random_seed(1);
   subject.report = print_failure;
   weir_verdicts verdicts = weir_conform(&subject);
@@ -64,6 +72,7 @@ static void keep_reason(void *data, const char *check, weir_verdict verdict, con
 
 /* `words` is NULL where the mistake corrupts the heap, which can end in several ways. */
 static void expect_failure(weir_subject subject, const char *check, const char *words) {
+  if (!port_runs(check)) return;
   char reason[REASON_SIZE] = "";
   subject.only = check;
   subject.report = keep_reason;
