@@ -29,6 +29,10 @@ port_files_windows = $(port_shared) shared/no_tracker.c windows/clock.c windows/
   windows/suspend.c windows/thread.c windows/wait.c windows/worker.c
 port_cppflags_windows = -D_WIN32_WINNT=0x0602 -D__USE_MINGW_ANSI_STDIO=1
 port_libs_windows = -lntdll
+# MinGW's linker does not find a weak definition in another object, so there the plinth is fixed.
+ifeq ($(PORT),windows)
+obj/code/mps/plinth.o: override CPPFLAGS += -Dweak=used
+endif
 
 ifeq ($(port_files_$(PORT)),)
 $(error PORT is "$(PORT)", but must be linux, posix, windows or generic)
