@@ -1,6 +1,8 @@
 #include "process/scenario.h"
 
+#include <sys/syscall.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "support/child.h"
 
@@ -115,11 +117,21 @@ static void take_sample(int signal, siginfo_t *info, void *context) {
   arch_wake(&profiler.samples, true);
 }
 
+/* The target is a process's first thread. With large pages, qemu leaves libc a stale number for
+ * that thread after a fork. */
+static void signal_target(void) {
+#ifdef SYS_tgkill
+  REQUIRE(syscall(SYS_tgkill, getpid(), getpid(), SIGPROF) == 0);
+#else
+  REQUIRE(pthread_kill(profiler.target, SIGPROF) == 0);
+#endif
+}
+
 /* It waits for each sample, so that on a slow machine the target still gets time of its own. */
 static void *run_profiler(void *data) {
   for (uint32_t sent = 1; !atomic_load(&profiler.stop); sent++) {
     crew_signal(SIGPROF);
-    REQUIRE(pthread_kill(profiler.target, SIGPROF) == 0);
+    signal_target();
     await_stage(&profiler.samples, sent);
     nanosleep(&(struct timespec){.tv_nsec = SAMPLE_GAP_NS}, NULL);
   }
