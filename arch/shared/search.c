@@ -29,8 +29,8 @@ static ARCH_UNSANITIZED uint64_t search_portably(const void *words, ArchRange wa
   uint64_t found = 0;
   for (unsigned i = 0; i < 64; i++) {
     uint64_t word = ((const AnyWord *)words)[i] << SEARCH_SHIFT;
-    found |= (uint64_t)((word - search_base(wanted) < search_size(wanted)) &
-                        (word - search_base(except) >= search_size(except)))
+    found |= ((uint64_t)(word - search_base(wanted) < search_size(wanted)) &
+              (uint64_t)(word - search_base(except) >= search_size(except)))
              << i;
   }
   return found;

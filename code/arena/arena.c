@@ -99,9 +99,9 @@ static size_t room_for_objects(const Space *space) {
   return space->limit && limited < room ? limited : room;
 }
 
-static unsigned threads_wanted(int option) {
+static unsigned threads_wanted(int option, unsigned cpus) {
   if (option != 0) return option == WEIR_NO_THREADS ? 0 : (unsigned)option;
-  unsigned half = arch_cpu_count() / 2;
+  unsigned half = cpus / 2;
   return half < MOST_DEFAULT_THREADS ? half : MOST_DEFAULT_THREADS;
 }
 
@@ -118,7 +118,8 @@ static weir_result set_up(weir_arena *arena) {
   stacks_init(&arena->stacks);
   list_init(&arena->threads);
   arena->spare_share = -1;
-  arena->team.wanted = threads_wanted(options->background_threads);
+  arena->cpus = arch_cpu_count();
+  arena->team.wanted = threads_wanted(options->background_threads, arena->cpus);
   clock_advance(arena, EPOCH);
   atomic_init(&arena->published_now, EPOCH);
   arena->tracer = tracer_create(arena);

@@ -110,6 +110,7 @@ struct weir_arena {
   unsigned sabotage;
   uint64_t created_ns;
   Link everywhere;      /* among the process's arenas */
+  unsigned cpus;        /* at least one */
   unsigned number;      /* counts the arenas of the process */
   Recording *recording; /* for the trace and the report, if there is either */
 

@@ -11,26 +11,30 @@
 /* A small heap stays on small pages, so that an arena starts in microseconds and kilobytes. */
 #define SMALL_HEAP (2 * GROUP_SIZE)
 #define SMALL_LIMIT (64 * MIB)
-#define SMALL_TABLE (4 * MIB)
 
 /* Tables */
 
+/* The bitmaps come first, so that they start at huge pages. */
 enum {
-  TABLE_SEGMENTS,
   TABLE_NARROW,
   TABLE_WIDE,
   TABLE_NAILBOARD,
-  TABLE_TARGETS,
   TABLE_REMEMBERED,
+  TABLE_SEGMENTS,
+  TABLE_TARGETS,
   TABLE_COUNT
 };
 
-static const size_t table_entry_size[TABLE_COUNT] = {sizeof(Segment),
-                                                     NARROW_WORDS * sizeof(ArchBitPair),
-                                                     NARROW_WORDS / 2 * sizeof(ArchBitPair),
-                                                     NARROW_WORDS * sizeof(SetWord),
-                                                     sizeof(Zones),
-                                                     NARROW_WORDS * sizeof(uint64_t)};
+static const size_t table_entry_size[TABLE_COUNT] = {
+    [TABLE_NARROW] = NARROW_WORDS * sizeof(ArchBitPair),
+    [TABLE_WIDE] = NARROW_WORDS / 2 * sizeof(ArchBitPair),
+    [TABLE_NAILBOARD] = NARROW_WORDS * sizeof(SetWord),
+    [TABLE_REMEMBERED] = NARROW_WORDS * sizeof(uint64_t),
+    [TABLE_SEGMENTS] = sizeof(Segment),
+    [TABLE_TARGETS] = sizeof(Zones)};
+
+/* The segments that one huge page of the narrow bitmaps covers. */
+#define TABLE_STEP (GROUP_SIZE / (NARROW_WORDS * sizeof(ArchBitPair)))
 
 static size_t round_up(size_t size, size_t alignment) {
   return (size + alignment - 1) & ~(alignment - 1);
@@ -55,7 +59,7 @@ static size_t all_table_bytes(size_t capacity) {
 }
 
 static char *table_base(const Space *space, size_t table) {
-  char *base = (char *)space->segments;
+  char *base = (char *)space->cells[0];
   for (size_t before = 0; before < table; before++) base += table_size(before, space->capacity);
   return base;
 }
@@ -139,8 +143,9 @@ static void lay_out(Space *space, size_t alignment) {
   space->watched = space->filter + round_up(space->capacity, 64);
   space->groups = (Group *)(void *)(space->watched + round_up(space->capacity, 64));
   space->fixed_bytes = fixed_table_bytes(space->capacity);
-  space->segments = (Segment *)(void *)(space->reservation.base + space->fixed_bytes);
-  space->cells[0] = (ArchBitPair *)(void *)table_base(space, TABLE_NARROW);
+  space->cells[0] = (ArchBitPair *)round_up((uintptr_t)space->reservation.base + space->fixed_bytes,
+                                            space->from_system ? alignment : 1);
+  space->segments = (Segment *)(void *)table_base(space, TABLE_SEGMENTS);
   space->cells[1] = (ArchBitPair *)(void *)table_base(space, TABLE_WIDE);
   space->nailboard = (SetWord *)(void *)table_base(space, TABLE_NAILBOARD);
   space->targets = (Zones *)(void *)table_base(space, TABLE_TARGETS);
@@ -152,9 +157,6 @@ static void prefer_huge_pages(const Space *space) {
   if (!space->from_system || (space->limit && space->limit < SMALL_LIMIT)) return;
   size_t size = space->capacity * SEGMENT_SIZE;
   if (size > SMALL_HEAP) arch_prefer_huge_pages(space->base + SMALL_HEAP, size - SMALL_HEAP);
-  size = table_size(TABLE_NARROW, space->capacity);
-  if (size > SMALL_TABLE)
-    arch_prefer_huge_pages(table_base(space, TABLE_NARROW) + SMALL_TABLE, size - SMALL_TABLE);
 }
 
 weir_result space_create(Space *space, const weir_arena_options *options) {
@@ -165,7 +167,10 @@ weir_result space_create(Space *space, const weir_arena_options *options) {
   size_t alignment = space->from_system ? GROUP_SIZE : SEGMENT_SIZE;
   if (reserve_pages(space, options)) {
     size_t size = (size_t)(space->reservation.limit - space->reservation.base);
+    if (space->from_system) size -= size < alignment ? size : alignment;
     space->capacity = capacity_within(size, alignment);
+    if (space->from_system && space->capacity > 16 * TABLE_STEP)
+      space->capacity -= space->capacity % (2 * TABLE_STEP);
   }
   if (space->capacity > 0) {
     lay_out(space, alignment);
@@ -189,6 +194,20 @@ void space_destroy(Space *space) {
   else if (space->pages.release)
     space->pages.release(space->pages.data, space->reservation.base, size);
   space->reservation.base = NULL;
+}
+
+/* Marking reads the bitmaps all over. On small pages, that made a dense flip a quarter slower. */
+bool space_merge_table_pages(Space *space, ArchRange pages[MERGED_TABLES]) {
+  size_t end = space->merged + TABLE_STEP;
+  if (!space->from_system || end > space->extent) return false;
+  for (size_t table = 0; table < MERGED_TABLES; table++) {
+    size_t size = table_entry_size[table];
+    pages[table] =
+        (ArchRange){table_base(space, table) + space->merged * size / GROUP_SIZE * GROUP_SIZE,
+                    table_base(space, table) + end * size / GROUP_SIZE * GROUP_SIZE};
+  }
+  space->merged = end;
+  return true;
 }
 
 /* Growth */
@@ -237,7 +256,9 @@ static bool open_groups(Space *space, size_t end) {
   if (!extend(space, end)) return false;
   size_t first = group_count(space);
   for (size_t group = first; group * GROUP_SEGMENTS < end; group++)
-    space->groups[group] = (Group){.free = whole_group(space, group), .use = USE_PLAIN};
+    space->groups[group] = (Group){.free = whole_group(space, group),
+                                   .use = USE_PLAIN,
+                                   .split = space->from_system && group * GROUP_SIZE < SMALL_HEAP};
   if (space->first_free[USE_PLAIN] > first) space->first_free[USE_PLAIN] = first;
   if (space->first_empty > first) space->first_empty = first;
   atomic_store_explicit(&space->frontier, end, memory_order_relaxed);

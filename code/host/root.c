@@ -31,9 +31,13 @@ static ARCH_UNSANITIZED void scan_ambiguous(Tracer *tracer, const Words *words,
                                             const uintptr_t *word, const uintptr_t *limit) {
   uintptr_t base = tracer->scan.base, size = space_frontier(&tracer->arena->space) * SEGMENT_SIZE;
   uintptr_t mask = words->tag_mask, tag = words->tag;
+  /* A young collection has no use for most of the heap. */
+  unsigned wanted = tracer->kind == TRACE_YOUNG ? tracer->scan.wanted : 0;
+  const uint8_t *filter = tracer->scan.filter;
   for (; word < limit; word++) {
     uintptr_t value = *word;
-    if (value - base < size) weir_fix_ambiguous(&tracer->scan, (void *)value);
+    if (value - base < size && (!wanted || filter[(value - base) >> SEGMENT_SHIFT] & wanted))
+      weir_fix_ambiguous(&tracer->scan, (void *)value);
     if (mask && (value & mask) == tag && (value & ~mask) - base < size && value & mask)
       weir_fix_ambiguous(&tracer->scan, (void *)(value & ~mask));
   }

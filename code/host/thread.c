@@ -36,11 +36,12 @@ static void resume(weir_thread *thread) {
 }
 
 void threads_suspend(weir_arena *arena) {
-  bool any = false;
+  unsigned others = 0;
   FOR_EACH_LINK(link, &arena->threads)
-    any |= thread_is_other(CONTAINER_OF(link, weir_thread, link));
-  arena->holds_world = any;
-  if (!any) return;
+    others += thread_is_other(CONTAINER_OF(link, weir_thread, link));
+  arena->holds_world = others > 0;
+  arena->pacer.mutators = others < arena->cpus ? others + 1 : arena->cpus;
+  if (others == 0) return;
   lock_acquire(&world_lock);
   FOR_EACH_LINK(link, &arena->threads) {
     const weir_thread *thread = CONTAINER_OF(link, weir_thread, link);

@@ -9,6 +9,8 @@ MIRRORS(_base, base);
 MIRRORS(_size, size);
 MIRRORS(_filter, filter);
 MIRRORS(_wanted, wanted);
+MIRRORS(_next, next);
+MIRRORS(_limit, limit);
 MIRRORS(_fix, fix);
 MIRRORS(_data, data);
 _Static_assert(_MPS_SEGMENT_SHIFT == WEIR_SEGMENT_SHIFT, "both index the same filter");
@@ -28,6 +30,7 @@ static void *fix_weak(mps_ss_t ss, void *reference) { return weir_fix_weak(ss->_
 mps_ss_t layer_ranked_state(weir_scan *scan, Rank rank, mps_ss_s *storage) {
   if (rank == RANK_EXACT) return exact_state(scan);
   *storage = *exact_state(scan);
+  storage->_next = storage->_limit;
   storage->_fix = rank == RANK_WEAK ? fix_weak : fix_ambiguous;
   storage->_data = scan;
   return storage;
@@ -39,7 +42,7 @@ mps_res_t layer_probe_create(mps_arena_t arena, void *(*fix)(mps_ss_t ss, void *
   unsigned char *filter = malloc(segments);
   if (!filter) return MPS_RES_MEMORY;
   memset(filter, 1, segments);
-  *probe = (mps_ss_s){arena->reservation.base, size, filter, 1, fix, data};
+  *probe = (mps_ss_s){arena->reservation.base, size, filter, 1, NULL, NULL, fix, data};
   return MPS_RES_OK;
 }
 

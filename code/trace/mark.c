@@ -20,6 +20,9 @@ enum { CHECK_INTERVAL = 16384 };
 
 enum { SPARSE_SEGMENTS = 8 };
 
+/* What one word of a narrow bitmap covers. */
+enum { NEAR_LINES = 8 };
+
 void bad_forward(const weir_pool *pool, const void *object) {
   fatal(pool->arena,
         "format: forward of pool \"%s\" does not stick, or changes the size, at object %p",
@@ -120,7 +123,7 @@ static ARCH_ALWAYS_INLINE void prefetch_cells(const Tracer *tracer, const void *
   arch_prefetch(&tracer->cells[wide][offset >> (NARROW_CELL_SHIFT + 6 + wide)]);
 }
 
-static void *fix_marking(weir_scan *scan, void *reference) {
+static inline void *fix_marking(weir_scan *scan, void *reference) {
   Tracer *tracer = tracer_of(scan);
   size_t count = tracer->met_count;
   prefetch_cells(tracer, reference);
@@ -240,6 +243,80 @@ static ARCH_ALWAYS_INLINE void mark_object(Tracer *tracer, Segment *segment, cha
   pool->format.scan(&tracer->scan, object, object + size);
 }
 
+/* A marker that has moved on will go on that way, or after a jump, come back through the gap. */
+static ARCH_ALWAYS_INLINE void prefetch_past(const char *from, const char *object) {
+  ptrdiff_t step = object > from ? CACHE_LINE : -CACHE_LINE;
+  ptrdiff_t gap = (object > from ? object - from : from - object) / CACHE_LINE;
+  if (gap > NEAR_LINES + 2 && gap <= 4 * NEAR_LINES) {
+    for (ptrdiff_t line = 0; line < gap; line++) arch_prefetch(object - line * step);
+    return;
+  }
+  for (ptrdiff_t line = 1; line <= NEAR_LINES * 3 / 2; line++) arch_prefetch(object + line * step);
+}
+
+/* Mark bits on their way to one word of a bitmap. */
+typedef struct Pending {
+  ArchBitPair *pair;
+  uint64_t bits;
+} Pending;
+
+/* Returns how many cells no other marker had. */
+static ARCH_ALWAYS_INLINE size_t flush(Pending pending, bool shared) {
+  if (!pending.bits) return 0;
+  if (shared)
+    return arch_count_bits(pending.bits & ~arch_or_bits(&pending.pair->mark, pending.bits));
+  pending.pair->mark |= pending.bits;
+  return arch_count_bits(pending.bits);
+}
+
+/* The latest reference that the format left in the object's segment. It passes the others on. */
+static ARCH_ALWAYS_INLINE char *next_nearby(Tracer *tracer, void **bottom, const char *object) {
+  while (tracer->scan.next != bottom) {
+    char *reference = *--tracer->scan.next;
+    if (((uintptr_t)reference ^ (uintptr_t)object) < SEGMENT_SIZE) return reference;
+    fix_marking(&tracer->scan, reference);
+  }
+  return NULL;
+}
+
+/* Marks an object, and all that it leads to inside its segment. What was allocated together is
+ * mostly adjacent, so here one lookup of the pool serves many objects, one atomic operation serves
+ * a word of the bitmap, and no object waits for a prefetch. Two markers may scan the same object.
+ */
+static ARCH_ALWAYS_INLINE void mark_nearby(Tracer *tracer, Segment *segment, char *object,
+                                           bool shared) {
+  const weir_pool *pool = segment->pool;
+  const weir_format *format = &pool->format;
+  ArchBitPair *pairs = tracer->cells[pool->wide];
+  unsigned shift = NARROW_CELL_SHIFT + pool->wide;
+  uintptr_t origin = tracer->scan.base + format->header_size;
+  void **bottom = tracer->met + MET_ENTRIES;
+  Pending pending = {NULL, 0};
+  size_t cells = 0;
+  tracer->unit = segment;
+  tracer->scan.data = format->data;
+  tracer->scan.next = bottom;
+  tracer->scan.limit = bottom + NEAR_ENTRIES;
+  for (const char *last = object; object; object = next_nearby(tracer, bottom, object)) {
+    size_t cell = ((uintptr_t)object - origin) >> shift, offset = cell % 64;
+    if (&pairs[cell / 64] != pending.pair) {
+      if (pending.pair) prefetch_past(last, object);
+      last = object;
+      cells += flush(pending, shared);
+      pending = (Pending){&pairs[cell / 64], 0};
+    }
+    if (!((cells_select(pending.pair, CELLS_WHITE) & ~pending.bits) >> offset & 1)) continue;
+    size_t size = object_size(pool, object), count = size >> shift;
+    if (offset + count < 64)
+      pending.bits |= (((uint64_t)1 << count) - 1) << offset;
+    else if (cells_set(pairs, cell, count, shared ? PLANE_MARK_SHARED : PLANE_MARK))
+      cells += count;
+    format->scan(&tracer->scan, object, object + size);
+  }
+  tracer->scan.limit = bottom;
+  tracer->marked += (cells + flush(pending, shared)) << shift;
+}
+
 /* A unit with a reference that could not be fixed stays grey, for a pause to scan again. */
 static void note_blocked(Tracer *tracer) {
   if (!tracer->blocked) return;
@@ -270,6 +347,7 @@ static void share(Tracer *tracer) {
 static ARCH_ALWAYS_INLINE void drain_loop(Tracer *tracer, bool shared, bool guarded) {
   Segment *segments = tracer->arena->space.segments;
   bool paused = tracer->reach == REACH_ALL;
+  bool stays = tracer->scan.fix == fix_marking && !tracer->quota;
   void *waiting[PREFETCH_DEPTH];
   size_t in = 0, out = 0, next_check = tracer->marked + CHECK_INTERVAL;
   for (;;) {
@@ -295,7 +373,11 @@ static ARCH_ALWAYS_INLINE void drain_loop(Tracer *tracer, bool shared, bool guar
       mark_grey(tracer, object);
       continue;
     }
-    mark_object(tracer, segment, object, shared);
+    const weir_format *format = &segment->pool->format;
+    if (stays && format->scan && !segment->huge_size && (!shared || format->concurrent))
+      mark_nearby(tracer, segment, object, shared);
+    else
+      mark_object(tracer, segment, object, shared);
     if (guarded) note_blocked(tracer);
   }
   while (out != in) push(tracer, waiting[out++ % PREFETCH_DEPTH]);

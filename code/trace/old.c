@@ -15,7 +15,7 @@ enum { TEAM_SEGMENTS = 16 };
 enum { QUICK_HIT_NS = 60000, STORM_HITS = 2 };
 
 /* Rounds before a late flip, and the bytes that a flip can mark in about a millisecond. */
-enum { MOST_ROUNDS = 3, FEW_MISSED = 1 << 20 };
+enum { MOST_ROUNDS = 6, FEW_MISSED = 1 << 20 };
 
 /* The quad-colour barrier alone can make new work for ever. */
 enum { MOST_TRIES = 8 };
@@ -149,8 +149,8 @@ void old_blacken(weir_arena *arena, const Segment *hit, Segment *first, const Se
                  uint64_t start_ns) {
   Tracer *tracer = arena->tracer;
   if (hits_are_a_storm(arena, start_ns)) {
-    old_mark(arena,
-             (Budget){.deadline_ns = start_ns + (uint64_t)(arena->pacer.pause_ns * MARKING_SHARE)});
+    double share = arena->old.quick_hits > STORM_HITS ? 2 * MARKING_SHARE : MARKING_SHARE;
+    old_mark(arena, (Budget){.deadline_ns = start_ns + (uint64_t)(arena->pacer.pause_ns * share)});
     if (!is_flipped(arena)) return;
   }
   mark_begin(tracer, REACH_HIT);
@@ -221,7 +221,7 @@ bool old_start_round(weir_arena *arena) {
   old->marked_at_round = marked;
   bool dense = pacer_writes_are_dense(pacer);
   if (written <= pacer_remembered_allowance(pacer) / 2 || old->rounds == MOST_ROUNDS ||
-      pacer_is_overrun(pacer) || !(dense ? found && pacer->background : shrank))
+      pacer_is_swamped(pacer) || !(dense ? found && pacer->background : shrank))
     return false;
   old->rounds++;
   if (dense) {

@@ -10,8 +10,12 @@
 #define LARGEST_NURSERY (64 * MIB)
 #define PAUSE_SHARE 0.1
 
+/* Nothing is known of what will survive a trial, or of the pages that it will have to touch. */
+#define TRIAL_NURSERY MIB
+
 /* Costs in nanoseconds a byte, measured on 24-byte objects; the first is then learnt. */
-#define COPY_COST 0.4
+#define COPY_COST 0.7
+#define MARK_COST 0.4
 #define SCAN_COST 0.15
 #define HIT_NS 20000.0
 
@@ -22,6 +26,8 @@
 
 /* Finding out again costs about one more scan of the heap. */
 enum { DENSE_COLLECTIONS = 16 };
+
+enum { WASTEFUL_COLLECTIONS = 3 };
 
 /* Room to grow for a heap with little alive. */
 #define SMALLEST_HEADROOM (8 * MIB)
@@ -41,15 +47,19 @@ static size_t bytes(double size) {
 
 static size_t headroom(const Pacer *pacer) { return beyond(pacer->goal, pacer->live); }
 
-/* The pause is survivors x cost. Survival may jump, so twice its recent peak is allowed for. */
+/* The pause is survivors x cost. Survival may jump, so twice its recent peak is allowed for, and at
+ * least half of one thread's share. */
 static void size_nursery(Pacer *pacer, size_t wanted) {
   double survival = 2 * pacer->peak_survival;
   if (survival > 1) survival = 1;
-  if (survival < 0.25) survival = 0.25;
-  size_t size = smaller(larger(wanted, USUAL_NURSERY), LARGEST_NURSERY);
+  if (survival < 0.5 / pacer->mutators) survival = 0.5 / pacer->mutators;
+  size_t size = smaller(larger(wanted, pacer->mutators * USUAL_NURSERY), LARGEST_NURSERY);
   size = smaller(size, larger(headroom(pacer) / 2, 4 * USUAL_NURSERY));
-  if (pacer->generational)
+  if (pacer->generational) {
     size = smaller(size, bytes(pacer->pause_ns / (pacer->ns_per_survivor * survival)));
+    size = smaller(size,
+                   pacer->probing ? TRIAL_NURSERY : 2 * larger(pacer->nursery, TRIAL_NURSERY / 2));
+  }
   if (pacer->limit) size = smaller(size, pacer->limit / 16);
   pacer->nursery = larger(size, SMALLEST_NURSERY);
 }
@@ -76,7 +86,9 @@ void pacer_init(Pacer *pacer, double pause_seconds, double overhead, size_t limi
                    .overhead = overhead,
                    .limit = limit,
                    .background = background,
+                   .mutators = 1,
                    .generational = true,
+                   .growing = true,
                    .peak_survival = 1,
                    .ns_per_survivor = COPY_COST,
                    .runway = SIZE_MAX,
@@ -149,7 +161,7 @@ void pacer_traced(Pacer *pacer, const Nursery *nursery, size_t survived, uint64_
   pacer->peak_survival = survival > pacer->peak_survival ? survival : 0.9 * pacer->peak_survival;
   if (survived >= SMALLEST_NURSERY && survived > nursery->remembered / 4) {
     double cost = (double)pause_ns / (double)survived;
-    if (cost > 2 * COPY_COST) cost = 2 * COPY_COST; /* more is noise, or a fixed cost */
+    if (cost > 1.5 * COPY_COST) cost = 1.5 * COPY_COST; /* more is noise, or a fixed cost */
     pacer->ns_per_survivor = 0.75 * pacer->ns_per_survivor + 0.25 * (cost > 0.1 ? cost : 0.1);
   }
   pacer->probing = false;
@@ -207,6 +219,7 @@ bool pacer_is_behind(const Pacer *pacer, size_t marked, uint64_t now_ns) {
   double growth = (double)beyond(pacer->heap, pacer->heap_at_start);
   double elapsed = (double)(now_ns - pacer->started_ns) / IDLE_NS, due;
   if (pacer->background) {
+    if (pacer->growing) growth -= (double)headroom(pacer) / 2;
     due = (growth - (double)pacer->runway) / ((double)headroom(pacer) / 4 + 1);
     elapsed -= 1;
   } else {
@@ -220,20 +233,34 @@ bool pacer_is_overrun(const Pacer *pacer) {
   return pacer->heap > larger(pacer->goal, pacer->heap_at_start) + headroom(pacer) / 2;
 }
 
+/* Helping has not been enough, as when many threads allocate. */
+bool pacer_is_swamped(const Pacer *pacer) {
+  size_t slack = 2 * headroom(pacer) + 4 * SMALLEST_HEADROOM;
+  if (pacer->limit)
+    slack = smaller(slack, larger(beyond(pacer->limit, pacer->goal) / 2, headroom(pacer) / 8));
+  return pacer->heap > larger(pacer->goal, pacer->heap_at_start) + slack;
+}
+
 void pacer_old_traced(Pacer *pacer, size_t live, bool full, uint64_t now_ns) {
   size_t growth = beyond(pacer->heap, pacer->heap_at_start); /* it is black, dead or not */
-  /* Most of that is still alive, and replaces what died before the marker came to it. */
-  pacer->live = live + smaller(growth / 4 * 3, live / 4);
+  /* Much of that is still alive, and replaces what died before the marker came to it: the more so
+   * where the mutator rewrites the heap. */
+  pacer->live =
+      live + (pacer->dense_for ? smaller(growth / 4 * 3, live / 4) : smaller(growth / 2, live / 8));
+  pacer->growing = live > pacer->heap_at_start - pacer->heap_at_start / 16;
   if (pacer->dense_for > 0) pacer->dense_for--;
   if (full) pacer->full_live = pacer->live;
   pacer->heap = live + growth;
   pacer->runway = larger(growth + growth / 4, pacer->runway / 2);
-  pacer->work_ns = (uint64_t)((double)live * COPY_COST);
+  pacer->work_ns = (uint64_t)((double)live * MARK_COST);
   pacer->ended_ns = now_ns;
   set_goal(pacer);
 }
 
-/* Holes up to the headroom will be filled before the next collection, and are no waste. */
+/* Holes up to the headroom will be filled before the next collection, and are no waste. A heap that
+ * overshot its goal once has more for a while, so a modest excess has to last. */
 void pacer_old_swept(Pacer *pacer, size_t waste, bool compacted) {
-  pacer->fragmented = !compacted && waste > headroom(pacer) + headroom(pacer) / 4;
+  pacer->wasteful = !compacted && waste > 2 * headroom(pacer) ? pacer->wasteful + 1 : 0;
+  pacer->fragmented =
+      pacer->wasteful >= WASTEFUL_COLLECTIONS || (pacer->wasteful && waste > 2 * pacer->goal);
 }

@@ -11,8 +11,9 @@
 typedef struct Pacer {
   /* Goals and means */
   double pause_ns, overhead;
-  size_t limit;    /* on objects; 0 for none */
-  bool background; /* other threads can mark */
+  size_t limit;      /* on objects; 0 for none */
+  unsigned mutators; /* threads that share the nursery at once */
+  bool background;   /* other threads can mark */
 
   /* The young generation */
   bool generational;
@@ -32,6 +33,8 @@ typedef struct Pacer {
   size_t runway;    /* how much the heap is expected to grow during one */
   size_t heap_at_start, work;
   uint64_t started_ns, ended_ns, work_ns;
+  bool growing;      /* the latest collection found next to nothing dead, so there is no hurry */
+  unsigned wasteful; /* collections in a row that left too many holes */
   bool fragmented;
   unsigned dense_for; /* collections for which the write barrier is expected to tell nothing */
 } Pacer;
@@ -99,8 +102,10 @@ void pacer_old_started(Pacer *pacer, size_t condemned, uint64_t now_ns);
 /* Whether marking has fallen behind, so that the allocating thread should help. */
 bool pacer_is_behind(const Pacer *pacer, size_t marked, uint64_t now_ns);
 
-/* Whether the heap is so far past the goal that allocation should wait for the collection. */
+/* Whether the heap is so far past the goal that helping should take most of the time, or so much
+ * further that allocation should wait for the collection. */
 bool pacer_is_overrun(const Pacer *pacer);
+bool pacer_is_swamped(const Pacer *pacer);
 
 void pacer_old_traced(Pacer *pacer, size_t live, bool full, uint64_t now_ns);
 

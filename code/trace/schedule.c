@@ -173,8 +173,7 @@ bool collector_has_background_chore(const weir_arena *arena) {
 
 bool collector_background_chore(weir_arena *arena) {
   if (arena->parked) return false;
-  if (!has_hidden_work(arena))
-    return do_chore(arena) || (pacer_writes_are_dense(&arena->pacer) && shield_mend_group(arena));
+  if (!has_hidden_work(arena)) return do_chore(arena) || shield_mend_group(arena);
   Tracer *tracer = arena->tracer;
   mark_begin(tracer, REACH_HIDDEN);
   tracer->deadline_ns = arch_nanoseconds() + HIDDEN_SLICE_NS;
@@ -201,24 +200,28 @@ typedef enum Action {
 
 typedef enum Urgency {
   WHEN_DUE,
+  IN_A_PAUSE, /* a young collection is due anyway */
   WHILE_IDLE, /* the host has time to spare */
-  OVERRUN     /* allocation must wait */
+  SWAMPED     /* allocation must wait */
 } Urgency;
 
 static Action old_action(const weir_arena *arena, Urgency urgency) {
   const Pacer *pacer = &arena->pacer;
   uint64_t now = arch_nanoseconds();
-  bool torture = tortures(arena, WEIR_TORTURE_FLIP), eager = torture || urgency != WHEN_DUE;
+  bool torture = tortures(arena, WEIR_TORTURE_FLIP), eager = torture || urgency >= WHILE_IDLE;
   if (arena->old.phase == PHASE_SWEEPING) return DO_NOTHING;
   if (arena->old.phase == PHASE_IDLE)
     return torture || pacer_old_cause(pacer, now) != CAUSE_NONE ||
                    (urgency == WHILE_IDLE && pacer_old_is_near(pacer))
                ? DO_START
                : DO_NOTHING;
-  /* The mutator gets at least as long as the last pause took. */
-  if (!eager && now - arena->resumed_ns < arena->paused_ns) return DO_NOTHING;
+  /* The mutator gets as long as the last pause took, or at the least most of that. */
+  bool overrun = pacer_is_overrun(pacer);
+  if (!eager && urgency != IN_A_PAUSE &&
+      now - arena->resumed_ns < (overrun ? arena->paused_ns / 3 * 2 : arena->paused_ns))
+    return DO_NOTHING;
   bool behind =
-      eager ||
+      eager || overrun ||
       pacer_is_behind(pacer, atomic_load_explicit(&arena->old.marked, memory_order_relaxed), now);
   if (is_flipped(arena)) return behind || !has_hidden_work(arena) ? DO_SLICE : DO_NOTHING;
   if (snapshot_has_work(arena)) return DO_STACKS;
@@ -232,11 +235,17 @@ static bool young_is_due(const weir_arena *arena) {
   return arena->young_claimed >= arena->pacer.nursery;
 }
 
+/* A start and a flip each empty the nursery, so they need no pause of their own. */
+static Action young_action(const weir_arena *arena) {
+  Action action = arena->options.torture ? DO_YOUNG : old_action(arena, IN_A_PAUSE);
+  return action == DO_START || action == DO_FLIP ? action : DO_YOUNG;
+}
+
 bool collector_check(weir_arena *arena) {
   if (arena->parked) return false;
   do_chore(arena);
   return young_is_due(arena) || old_action(arena, WHEN_DUE) != DO_NOTHING ||
-         (is_tracing(arena) && pacer_is_overrun(&arena->pacer));
+         (is_tracing(arena) && pacer_is_swamped(&arena->pacer));
 }
 
 static const char *cause_name(OldCause cause) {
@@ -288,15 +297,15 @@ static void act(weir_arena *arena, Action action) {
 void collector_poll(weir_arena *arena, size_t size) {
   for (bool first = true; !arena->parked; first = false) {
     heap_lock(arena);
-    bool overrun = is_tracing(arena) && pacer_is_overrun(&arena->pacer);
+    bool swamped = is_tracing(arena) && pacer_is_swamped(&arena->pacer);
     /* Otherwise one pause is enough: the next poll is near. */
     bool hurried = size > arena->pacer.nursery / 4 || arena->options.torture;
     if (hurried) sweep_some(arena, size / SEGMENT_SIZE * SWEEP_BATCH);
-    Action action =
-        first && young_is_due(arena) ? DO_YOUNG : old_action(arena, overrun ? OVERRUN : WHEN_DUE);
+    Action action = first && young_is_due(arena) ? young_action(arena)
+                                                 : old_action(arena, swamped ? SWAMPED : WHEN_DUE);
     heap_unlock(arena);
     act(arena, action);
-    if (action == DO_NOTHING || !(overrun || (hurried && action == DO_YOUNG))) return;
+    if (action == DO_NOTHING || !(swamped || (hurried && action == DO_YOUNG))) return;
   }
 }
 

@@ -6,7 +6,7 @@ enum { WORD = sizeof(uint64_t), BLOCK = 64 * WORD };
 enum { BATCH = 192 };
 
 /* The CPU's own prefetching stops at each page, and at each gap. */
-enum { BLOCKS_AHEAD = 4 };
+enum { BLOCKS_AHEAD = 6 };
 
 typedef struct Sieve {
   const Tracer *tracer;
@@ -85,10 +85,16 @@ static ARCH_ALWAYS_INLINE void sieve_segment(Tracer *tracer, Sieve *sieve, const
         arch_prefetch(words + (size_t)BLOCKS_AHEAD * BLOCK + line);
     uint64_t live = words_of(cells, block, which);
     if (!live || words + BLOCK <= done) continue;
-    /* Most references stay within a long run, which has nothing white in it. */
-    if (live >> 24 << 48 >> 48 == UINT16_MAX && run.limit <= words + BLOCK / 2)
-      run = run_around(cells, words + BLOCK / 2, which);
-    gather(sieve, words, live, (ArchRange){run.base, run.limit});
+    /* Most references in a long run stay within it, and it has nothing white in it. */
+    if (run.limit > words && run.limit < words + BLOCK) {
+      uint64_t end_of_run = ((uint64_t)1 << (run.limit - words) / WORD) - 1;
+      gather(sieve, words, end_of_run, (ArchRange){run.base, run.limit});
+      live &= ~end_of_run;
+    }
+    if (run.limit < words + BLOCK && live >> 63 && block + 1 < SEGMENT_SIZE / BLOCK &&
+        (uint32_t)words_of(cells, block + 1, which) == UINT32_MAX)
+      run = run_around(cells, words + BLOCK, which);
+    if (live) gather(sieve, words, live, (ArchRange){run.base, run.limit});
     if (sieve->count >= BATCH) scan_suspects(tracer, sieve, cells, which, &done);
   }
   scan_suspects(tracer, sieve, cells, which, &done);

@@ -6,7 +6,7 @@ enum { LOOK_AHEAD = 2048 };
 
 Tracer *tracer_create(weir_arena *arena) {
   Tracer *tracer = malloc(sizeof *tracer);
-  void **stack = malloc((STACK_ENTRIES + MET_ENTRIES) * sizeof *stack);
+  void **stack = malloc((STACK_ENTRIES + MET_ENTRIES + NEAR_ENTRIES) * sizeof *stack);
   if (!tracer || !stack) {
     free(tracer);
     free(stack);

@@ -42,7 +42,7 @@ typedef struct RootName {
 } RootName;
 
 /* Deep enough for one section of a large array, so that overflow is rare. */
-enum { STACK_ENTRIES = 1 << 15, MET_ENTRIES = 128 };
+enum { STACK_ENTRIES = 1 << 15, MET_ENTRIES = 128, NEAR_ENTRIES = 1024 };
 
 struct Tracer {
   weir_scan scan;

@@ -15,6 +15,7 @@ struct weir_scan {
   uintptr_t base, size;
   const uint8_t *filter; /* a byte for each segment from base on */
   unsigned wanted;       /* the filter bits that this scan cares about */
+  void **next, **limit;  /* room for references that will not move, and can be dealt with later */
   void *(*fix)(weir_scan *scan, void *reference);
   void *data; /* of the format or root being scanned */
 };
@@ -75,17 +76,24 @@ static inline bool weir_wants(const weir_scan *scan, const void *address) {
   return offset < scan->size && (scan->filter[offset >> WEIR_SEGMENT_SHIFT] & scan->wanted);
 }
 
+/* The second stage, for the functions below. */
+static inline void *weir_fix_wanted(weir_scan *scan, void *reference) {
+  if (scan->next == scan->limit) return scan->fix(scan, reference);
+  *scan->next++ = reference;
+  return reference;
+}
+
 /* Keeps an object alive, and returns its address, which may be new. This serves references that
  * are stored in any encoding: decode, fix, and store again if the address changed. */
 static inline void *weir_fix_reference(weir_scan *scan, void *reference) {
-  return weir_wants(scan, reference) ? scan->fix(scan, reference) : reference;
+  return weir_wants(scan, reference) ? weir_fix_wanted(scan, reference) : reference;
 }
 
 /* Fixes the plain pointer that is stored at `slot`. */
 static inline void weir_fix(weir_scan *scan, void *slot) {
   void *reference = WEIR_LOAD_RELAXED((weir_word *)slot);
   if (!weir_wants(scan, reference)) return;
-  void *fixed = scan->fix(scan, reference);
+  void *fixed = weir_fix_wanted(scan, reference);
   if (fixed != reference) *(weir_word *)slot = fixed;
 }
 

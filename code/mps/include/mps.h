@@ -285,6 +285,7 @@ typedef struct __attribute__((__may_alias__)) mps_ss_s {
   mps_word_t _base, _size;
   const unsigned char *_filter;
   unsigned _wanted;
+  void **_next, **_limit;
   void *(*_fix)(mps_ss_t, void *);
   void *_data;
 } mps_ss_s;
@@ -298,7 +299,11 @@ _MPS_INLINE mps_bool_t _mps_wants(const mps_ss_s *_copy, mps_word_t _word) {
 _MPS_INLINE mps_res_t _mps_fix(const mps_ss_s *_copy, mps_ss_t _ss, void *_ref_io) {
   void *_reference = *(_mps_any_pointer *)_ref_io;
   if (_mps_wants(_copy, (mps_word_t)_reference)) {
-    void *_fixed = _copy->_fix(_ss, _reference);
+    void *_fixed = _reference;
+    if (_ss->_next != _ss->_limit)
+      *_ss->_next++ = _reference;
+    else
+      _fixed = _copy->_fix(_ss, _reference);
     if (_fixed != _reference) *(_mps_any_pointer *)_ref_io = _fixed;
   }
   return MPS_RES_OK;
