@@ -157,6 +157,12 @@ static void prefer_huge_pages(const Space *space) {
   if (!space->from_system || (space->limit && space->limit < SMALL_LIMIT)) return;
   size_t size = space->capacity * SEGMENT_SIZE;
   if (size > SMALL_HEAP) arch_prefer_huge_pages(space->base + SMALL_HEAP, size - SMALL_HEAP);
+  /* Marking reads the bitmaps all over. On small pages, that made a dense flip a quarter slower. */
+  for (size_t table = TABLE_NARROW; table <= TABLE_WIDE; table++) {
+    size = table_size(table, space->capacity);
+    if (size > GROUP_SIZE)
+      arch_prefer_huge_pages(table_base(space, table) + GROUP_SIZE, size - GROUP_SIZE);
+  }
 }
 
 weir_result space_create(Space *space, const weir_arena_options *options) {
@@ -196,20 +202,6 @@ void space_destroy(Space *space) {
   space->reservation.base = NULL;
 }
 
-/* Marking reads the bitmaps all over. On small pages, that made a dense flip a quarter slower. */
-bool space_merge_table_pages(Space *space, ArchRange pages[MERGED_TABLES]) {
-  size_t end = space->merged + TABLE_STEP;
-  if (!space->from_system || end > space->extent) return false;
-  for (size_t table = 0; table < MERGED_TABLES; table++) {
-    size_t size = table_entry_size[table];
-    pages[table] =
-        (ArchRange){table_base(space, table) + space->merged * size / GROUP_SIZE * GROUP_SIZE,
-                    table_base(space, table) + end * size / GROUP_SIZE * GROUP_SIZE};
-  }
-  space->merged = end;
-  return true;
-}
-
 /* Growth */
 
 /* Makes the tables cover `wanted` segments. The system's heap is made accessible along with them,
@@ -219,6 +211,7 @@ static bool extend(Space *space, size_t wanted) {
   if (wanted < space->extent || space->extent == space->capacity) return true;
   size_t extent = round_up(wanted + 1, GROUP_SEGMENTS);
   if (space->from_system) extent = round_up(extent + extent / 4, (size_t)8 * GROUP_SEGMENTS);
+  if (space->from_system && extent > TABLE_STEP) extent = round_up(extent, 2 * TABLE_STEP);
   if (extent > space->capacity) extent = space->capacity;
   for (size_t table = 0; table < TABLE_COUNT; table++) {
     size_t done = table_size(table, space->extent);
@@ -256,9 +249,7 @@ static bool open_groups(Space *space, size_t end) {
   if (!extend(space, end)) return false;
   size_t first = group_count(space);
   for (size_t group = first; group * GROUP_SEGMENTS < end; group++)
-    space->groups[group] = (Group){.free = whole_group(space, group),
-                                   .use = USE_PLAIN,
-                                   .split = space->from_system && group * GROUP_SIZE < SMALL_HEAP};
+    space->groups[group] = (Group){.free = whole_group(space, group), .use = USE_PLAIN};
   if (space->first_free[USE_PLAIN] > first) space->first_free[USE_PLAIN] = first;
   if (space->first_empty > first) space->first_empty = first;
   atomic_store_explicit(&space->frontier, end, memory_order_relaxed);

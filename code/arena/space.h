@@ -57,7 +57,6 @@ typedef struct Space {
   /* The heap lock guards the rest. */
   _Atomic size_t frontier; /* segments from here on were never used; markers read it relaxed */
   size_t extent;
-  size_t merged;                             /* segments whose bitmaps are on huge pages */
   size_t in_use, resident;                   /* counts of segments */
   size_t fixed_bytes;                        /* of tables that do not grow */
   size_t limit;                              /* in bytes; 0 for none */
@@ -77,11 +76,6 @@ void space_give(Space *space, const Segment *first, size_t count);
 /* Takes the group that the heap will next grow into, unless `ready` bytes are spare in empty ones.
  * The caller touches it without the lock, and gives it back. */
 Segment *space_take_untouched(weir_arena *arena, size_t ready);
-
-/* Gives the next parts of the bitmaps that the heap has outgrown, if any. The caller makes them
- * huge pages without the lock. */
-enum { MERGED_TABLES = 3 };
-bool space_merge_table_pages(Space *space, ArchRange pages[MERGED_TABLES]);
 
 /* Returns free segments to the system until `keep` bytes are spare, in `calls` calls at most. True
  * if there is more to return. */

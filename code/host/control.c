@@ -58,14 +58,14 @@ weir_result weir_unpark(weir_arena *arena) {
   return result;
 }
 
-weir_result weir_external(weir_arena *arena, ptrdiff_t bytes) {
-  weir_result result = arena_enter(arena, "weir_external");
+weir_result weir_add_external(weir_arena *arena, ptrdiff_t bytes) {
+  weir_result result = arena_enter(arena, "weir_add_external");
   if (result != WEIR_OK) return result;
   size_t size = bytes < 0 ? 0 - (size_t)bytes : (size_t)bytes;
   if (size > (bytes < 0 ? arena->external : SIZE_MAX / 8 - arena->external)) {
-    result =
-        weir_fail(WEIR_BAD_ARGUMENT, "weir_external: %td bytes cannot be added to the %zu reported",
-                  bytes, arena->external);
+    result = weir_fail(WEIR_BAD_ARGUMENT,
+                       "weir_add_external: %td bytes cannot be added to the %zu reported", bytes,
+                       arena->external);
   } else {
     arena->external += (size_t)bytes;
     pacer_grew(&arena->pacer, bytes);

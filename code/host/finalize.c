@@ -128,8 +128,9 @@ static void *dequeue(Queue *queue) {
   return oldest->object;
 }
 
-bool weir_finalized(weir_arena *arena, void **object) {
-  if (arena_check(arena, "weir_finalized") != WEIR_OK || queue_count(&arena->records.queue) == 0)
+bool weir_take_finalized(weir_arena *arena, void **object) {
+  if (arena_check(arena, "weir_take_finalized") != WEIR_OK ||
+      queue_count(&arena->records.queue) == 0)
     return false;
   if (!object) return true;
   lock_acquire(&arena->host_lock);

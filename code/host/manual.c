@@ -3,14 +3,15 @@
 #include "trace/pause.h"
 #include "trace/schedule.h"
 
-void weir_lock(weir_arena *arena) {
-  if (running_collector) fatal(arena, "weir_lock: called from a callback inside the collector");
+void weir_arena_lock(weir_arena *arena) {
+  if (running_collector)
+    fatal(arena, "weir_arena_lock: called from a callback inside the collector");
   lock_acquire(&arena->host_lock);
 }
 
-void weir_unlock(weir_arena *arena) { lock_release(&arena->host_lock); }
+void weir_arena_unlock(weir_arena *arena) { lock_release(&arena->host_lock); }
 
-bool weir_busy(const weir_arena *arena) {
+bool weir_arena_busy(const weir_arena *arena) {
   return atomic_load_explicit(&arena->host_lock.state, memory_order_relaxed) != LOCK_FREE;
 }
 

@@ -30,13 +30,13 @@ static _Thread_local mps_arena_t locked;
 
 void layer_lock(mps_arena_t arena) {
   REQUIRE(locked != arena, "a call into the arena came from inside one of its callbacks");
-  weir_lock(arena->core);
+  weir_arena_lock(arena->core);
   locked = arena;
 }
 
 void layer_unlock(mps_arena_t arena) {
   locked = NULL;
-  weir_unlock(arena->core);
+  weir_arena_unlock(arena->core);
 }
 
 mps_res_t layer_result(mps_arena_t arena, weir_result result, const char *function) {

@@ -39,7 +39,7 @@ void mps_arena_postmortem(mps_arena_t arena) {
 
 mps_bool_t mps_arena_busy(mps_arena_t arena) {
   CHECK(arena, KIND_ARENA);
-  return !PEEK(arena->stopped) && weir_busy(arena->core);
+  return !PEEK(arena->stopped) && weir_arena_busy(arena->core);
 }
 
 mps_word_t mps_collections(mps_arena_t arena) {

@@ -120,7 +120,7 @@ static mps_message_t dequeue(Messages *messages, mps_message_type_t type) {
 }
 
 static void drop_finalized(mps_arena_t arena) {
-  for (void *object; weir_finalized(arena->core, &object);) continue;
+  for (void *object; weir_take_finalized(arena->core, &object);) continue;
 }
 
 void layer_drop_unwanted_finalized(mps_arena_t arena) {
@@ -154,7 +154,7 @@ void mps_message_type_disable(mps_arena_t arena, mps_message_type_t type) {
 }
 
 static bool has_finalized(mps_arena_t arena) {
-  return is_enabled(&arena->messages, FINALIZATION) && weir_finalized(arena->core, NULL);
+  return is_enabled(&arena->messages, FINALIZATION) && weir_take_finalized(arena->core, NULL);
 }
 
 /* Finalizations come after the start of a collection and before its end. */
@@ -200,7 +200,7 @@ mps_bool_t mps_message_get(mps_message_t *message_o, mps_arena_t arena, mps_mess
   mps_message_t message = (finalization ? fresh : dequeue)(&arena->messages, type);
   layer_unlock(arena);
   if (!message) return false;
-  if (finalization && !weir_finalized(arena->core, &message->reference)) {
+  if (finalization && !weir_take_finalized(arena->core, &message->reference)) {
     discard(arena, message); /* another thread took the last one */
     return false;
   }

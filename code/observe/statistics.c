@@ -87,7 +87,7 @@ static void append_pauses(Text *text, const weir_statistics *s) {
   }
 }
 
-size_t weir_report(weir_arena *arena, char *buffer, size_t size) {
+size_t weir_statistics_text(weir_arena *arena, char *buffer, size_t size) {
   Text text = {buffer, buffer ? size : 0, 0};
   weir_statistics s;
   if (weir_get_statistics(arena, &s) != WEIR_OK) {

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "host/writer.h"
 #include "shield/shield.h"
 #include "trace/old.h"
 
@@ -27,7 +28,8 @@ void remember(weir_arena *arena, void *object, const void *slot) {
   Segment *segment = segment_find(space, slot);
   if (!segment || !segment->protectable || is_remembered(&segment->unit->times, &arena->clock))
     return;
-  if (segment->huge_size || segment->writes == MOST_WRITES) {
+  bool traced = arena->pacer.generational || new_objects_are_traced(arena);
+  if (segment->huge_size || segment->writes == MOST_WRITES || !traced) {
     remembered_forget(arena, segment);
     shield_note_write(arena, segment->unit);
     return;

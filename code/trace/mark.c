@@ -9,64 +9,19 @@
 #include "trace/mark.h"
 
 #include "shield/shield.h"
+#include "trace/nearby.h"
 #include "trace/sieve.h"
 #include "trace/team.h"
-
-/* Objects wait this long between their prefetch and their scan: enough to cover a cache miss. */
-enum { PREFETCH_DEPTH = 32 };
 
 /* Bytes between looks at the clock and the gate, each object counting as a cache line at least. */
 enum { CHECK_INTERVAL = 16384 };
 
 enum { SPARSE_SEGMENTS = 8 };
 
-/* What one word of a narrow bitmap covers. */
-enum { NEAR_LINES = 8 };
-
 void bad_forward(const weir_pool *pool, const void *object) {
   fatal(pool->arena,
         "format: forward of pool \"%s\" does not stick, or changes the size, at object %p",
         pool->name, object);
-}
-
-/* Grey objects */
-
-/* Every section turns grey with the object, since the mutator may go straight to any of them. A
- * section's first nail stands for all of it. */
-static void grey_sections(const Tracer *tracer, Segment *lead) {
-  const Space *space = &tracer->arena->space;
-  if (!lead->pool->format.scan || !is_sectioned(lead) ||
-      atomic_exchange_explicit(&lead->sections_greyed, true, memory_order_relaxed))
-    return;
-  for (const Segment *section = lead + 1; section < lead + block_length(lead); section++) {
-    nail_set(space, base_of(space, section), tracer->shared);
-    set_add(space, SET_GREY, section);
-  }
-}
-
-void mark_grey(Tracer *tracer, void *object) {
-  const Space *space = &tracer->arena->space;
-  Segment *segment = segment_at(space, object);
-  nail_set(space, object, tracer->shared);
-  set_add(space, SET_GREY, segment);
-  if (segment->huge_size) grey_sections(tracer, segment);
-}
-
-/* The oldest entries go, as they are the likeliest to lead to much work. */
-static ARCH_NEVER_INLINE void spill(Tracer *tracer, size_t count) {
-  for (size_t i = 0; i < count; i++) {
-    if (i + PREFETCH_DEPTH < count)
-      arch_prefetch_for_write(nail_word(&tracer->arena->space, tracer->stack[i + PREFETCH_DEPTH]));
-    mark_grey(tracer, tracer->stack[i]);
-  }
-  tracer->top -= count;
-  memmove(tracer->stack, tracer->stack + count,
-          (size_t)(tracer->top - tracer->stack) * sizeof(void *));
-}
-
-static ARCH_ALWAYS_INLINE void push(Tracer *tracer, void *object) {
-  *tracer->top++ = object;
-  if (ARCH_UNLIKELY(tracer->top == tracer->stack_limit)) spill(tracer, STACK_ENTRIES / 2);
 }
 
 /* Reach */
@@ -103,33 +58,8 @@ bool mark_may_look(Tracer *tracer, const Segment *segment, bool write) {
 
 /* Fix */
 
-/* Moves the white ones among the references that fix has met to the stack. No branch depends on a
- * bitmap, so the cache misses overlap. */
-static ARCH_NEVER_INLINE void sift(Tracer *tracer) {
-  if (tracer->stack_limit - tracer->top <= MET_ENTRIES) spill(tracer, STACK_ENTRIES / 2);
-  void **top = tracer->top;
-  for (size_t i = 0, count = tracer->met_count; i < count; i++) {
-    size_t offset = (uintptr_t)tracer->met[i] - tracer->scan.base;
-    *top = tracer->met[i];
-    top += object_is(tracer, offset, tracer->scan.filter[offset >> SEGMENT_SHIFT], CELLS_WHITE);
-  }
-  tracer->top = top;
-  tracer->met_count = 0;
-}
-
-static ARCH_ALWAYS_INLINE void prefetch_cells(const Tracer *tracer, const void *object) {
-  size_t offset = (uintptr_t)object - tracer->scan.base;
-  unsigned wide = tracer->scan.filter[offset >> SEGMENT_SHIFT] & FILTER_WIDE;
-  arch_prefetch(&tracer->cells[wide][offset >> (NARROW_CELL_SHIFT + 6 + wide)]);
-}
-
-static inline void *fix_marking(weir_scan *scan, void *reference) {
-  Tracer *tracer = tracer_of(scan);
-  size_t count = tracer->met_count;
-  prefetch_cells(tracer, reference);
-  tracer->met[count] = reference;
-  tracer->met_count = count + 1;
-  if (ARCH_UNLIKELY(count + 1 == MET_ENTRIES)) sift(tracer);
+static void *fix_marking(weir_scan *scan, void *reference) {
+  meet(tracer_of(scan), reference);
   return reference;
 }
 
@@ -243,80 +173,6 @@ static ARCH_ALWAYS_INLINE void mark_object(Tracer *tracer, Segment *segment, cha
   pool->format.scan(&tracer->scan, object, object + size);
 }
 
-/* A marker that has moved on will go on that way, or after a jump, come back through the gap. */
-static ARCH_ALWAYS_INLINE void prefetch_past(const char *from, const char *object) {
-  ptrdiff_t step = object > from ? CACHE_LINE : -CACHE_LINE;
-  ptrdiff_t gap = (object > from ? object - from : from - object) / CACHE_LINE;
-  if (gap > NEAR_LINES + 2 && gap <= 4 * NEAR_LINES) {
-    for (ptrdiff_t line = 0; line < gap; line++) arch_prefetch(object - line * step);
-    return;
-  }
-  for (ptrdiff_t line = 1; line <= NEAR_LINES * 3 / 2; line++) arch_prefetch(object + line * step);
-}
-
-/* Mark bits on their way to one word of a bitmap. */
-typedef struct Pending {
-  ArchBitPair *pair;
-  uint64_t bits;
-} Pending;
-
-/* Returns how many cells no other marker had. */
-static ARCH_ALWAYS_INLINE size_t flush(Pending pending, bool shared) {
-  if (!pending.bits) return 0;
-  if (shared)
-    return arch_count_bits(pending.bits & ~arch_or_bits(&pending.pair->mark, pending.bits));
-  pending.pair->mark |= pending.bits;
-  return arch_count_bits(pending.bits);
-}
-
-/* The latest reference that the format left in the object's segment. It passes the others on. */
-static ARCH_ALWAYS_INLINE char *next_nearby(Tracer *tracer, void **bottom, const char *object) {
-  while (tracer->scan.next != bottom) {
-    char *reference = *--tracer->scan.next;
-    if (((uintptr_t)reference ^ (uintptr_t)object) < SEGMENT_SIZE) return reference;
-    fix_marking(&tracer->scan, reference);
-  }
-  return NULL;
-}
-
-/* Marks an object, and all that it leads to inside its segment. What was allocated together is
- * mostly adjacent, so here one lookup of the pool serves many objects, one atomic operation serves
- * a word of the bitmap, and no object waits for a prefetch. Two markers may scan the same object.
- */
-static ARCH_ALWAYS_INLINE void mark_nearby(Tracer *tracer, Segment *segment, char *object,
-                                           bool shared) {
-  const weir_pool *pool = segment->pool;
-  const weir_format *format = &pool->format;
-  ArchBitPair *pairs = tracer->cells[pool->wide];
-  unsigned shift = NARROW_CELL_SHIFT + pool->wide;
-  uintptr_t origin = tracer->scan.base + format->header_size;
-  void **bottom = tracer->met + MET_ENTRIES;
-  Pending pending = {NULL, 0};
-  size_t cells = 0;
-  tracer->unit = segment;
-  tracer->scan.data = format->data;
-  tracer->scan.next = bottom;
-  tracer->scan.limit = bottom + NEAR_ENTRIES;
-  for (const char *last = object; object; object = next_nearby(tracer, bottom, object)) {
-    size_t cell = ((uintptr_t)object - origin) >> shift, offset = cell % 64;
-    if (&pairs[cell / 64] != pending.pair) {
-      if (pending.pair) prefetch_past(last, object);
-      last = object;
-      cells += flush(pending, shared);
-      pending = (Pending){&pairs[cell / 64], 0};
-    }
-    if (!((cells_select(pending.pair, CELLS_WHITE) & ~pending.bits) >> offset & 1)) continue;
-    size_t size = object_size(pool, object), count = size >> shift;
-    if (offset + count < 64)
-      pending.bits |= (((uint64_t)1 << count) - 1) << offset;
-    else if (cells_set(pairs, cell, count, shared ? PLANE_MARK_SHARED : PLANE_MARK))
-      cells += count;
-    format->scan(&tracer->scan, object, object + size);
-  }
-  tracer->scan.limit = bottom;
-  tracer->marked += (cells + flush(pending, shared)) << shift;
-}
-
 /* A unit with a reference that could not be fixed stays grey, for a pause to scan again. */
 static void note_blocked(Tracer *tracer) {
   if (!tracer->blocked) return;
@@ -375,7 +231,7 @@ static ARCH_ALWAYS_INLINE void drain_loop(Tracer *tracer, bool shared, bool guar
     }
     const weir_format *format = &segment->pool->format;
     if (stays && format->scan && !segment->huge_size && (!shared || format->concurrent))
-      mark_nearby(tracer, segment, object, shared);
+      mark_nearby(tracer, segment, object);
     else
       mark_object(tracer, segment, object, shared);
     if (guarded) note_blocked(tracer);

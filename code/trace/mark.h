@@ -5,7 +5,7 @@
 
 #include <string.h>
 
-#include "trace/tracer.h"
+#include "trace/grey.h"
 
 /* Readies a tracer with no limits. The caller may then set `shared` and the limits. */
 void mark_begin(Tracer *tracer, Reach reach);
@@ -18,9 +18,6 @@ void mark_hit(Tracer *tracer);
 
 /* Moves the stack to the nailboards, and publishes the tracer's progress. */
 void mark_end(Tracer *tracer);
-
-/* Puts a white object on its nailboard. */
-void mark_grey(Tracer *tracer, void *object);
 
 /* Caches that what is being scanned refers to this segment. */
 void mark_note_target(Tracer *tracer, Segment *target);

@@ -215,13 +215,12 @@ bool old_start_round(weir_arena *arena) {
   bool shrank = old->rounds == 0 || written < old->written_at_round / 3 * 2;
   bool found = old->rounds == 0 ? old->missed_much : marked - old->marked_at_round > FEW_MISSED;
   if (old->rounds == 1) old->missed_much = found;
-  if (old->rounds == 1 && !shrank && !pacer_writes_are_dense(pacer))
-    pacer_found_writes_dense(pacer);
+  if (!shrank && !pacer_writes_are_dense(pacer)) pacer_found_writes_dense(pacer);
   old->written_at_round = written;
   old->marked_at_round = marked;
   bool dense = pacer_writes_are_dense(pacer);
   if (written <= pacer_remembered_allowance(pacer) / 2 || old->rounds == MOST_ROUNDS ||
-      pacer_is_swamped(pacer) || !(dense ? found && pacer->background : shrank))
+      pacer_is_swamped(pacer) || !((found && pacer->background) || (!dense && shrank)))
     return false;
   old->rounds++;
   if (dense) {

@@ -10,6 +10,9 @@
 #define LARGEST_NURSERY (64 * MIB)
 #define PAUSE_SHARE 0.1
 
+/* Promoting this untraced takes about 25 microseconds, and a larger one would save nothing. */
+#define UNTRACED_NURSERY (2 * MIB)
+
 /* Nothing is known of what will survive a trial, or of the pages that it will have to touch. */
 #define TRIAL_NURSERY MIB
 
@@ -57,8 +60,10 @@ static void size_nursery(Pacer *pacer, size_t wanted) {
   size = smaller(size, larger(headroom(pacer) / 2, 4 * USUAL_NURSERY));
   if (pacer->generational) {
     size = smaller(size, bytes(pacer->pause_ns / (pacer->ns_per_survivor * survival)));
-    size = smaller(size,
-                   pacer->probing ? TRIAL_NURSERY : 2 * larger(pacer->nursery, TRIAL_NURSERY / 2));
+    size =
+        smaller(size, pacer->probing ? TRIAL_NURSERY : larger(2 * pacer->nursery, TRIAL_NURSERY));
+  } else {
+    size = UNTRACED_NURSERY;
   }
   if (pacer->limit) size = smaller(size, pacer->limit / 16);
   pacer->nursery = larger(size, SMALLEST_NURSERY);
@@ -212,6 +217,10 @@ void pacer_old_started(Pacer *pacer, size_t condemned, uint64_t now_ns) {
   pacer->fragmented = false;
 }
 
+static bool is_overrun(const Pacer *pacer) {
+  return pacer->heap > larger(pacer->goal, pacer->heap_at_start) + headroom(pacer) / 2;
+}
+
 /* Marking should be done in step with growth: marked / work >= growth / runway. Background threads
  * get the whole runway to themselves, and help then fits the rest into a quarter of the headroom.
  */
@@ -226,11 +235,13 @@ bool pacer_is_behind(const Pacer *pacer, size_t marked, uint64_t now_ns) {
     due = growth / ((double)pacer->runway + 1);
   }
   if (elapsed > due) due = elapsed;
-  return due >= 1 || (double)marked < due * (double)pacer->work;
+  return due >= 1 || is_overrun(pacer) || (double)marked < due * (double)pacer->work;
 }
 
-bool pacer_is_overrun(const Pacer *pacer) {
-  return pacer->heap > larger(pacer->goal, pacer->heap_at_start) + headroom(pacer) / 2;
+/* The share of the time that the mutator keeps is 3/4, 1/2 or 2/5. */
+uint64_t pacer_respite(const Pacer *pacer, uint64_t pause_ns) {
+  if (pacer->growing && pacer->background) return 3 * pause_ns;
+  return is_overrun(pacer) ? pause_ns / 3 * 2 : pause_ns;
 }
 
 /* Helping has not been enough, as when many threads allocate. */

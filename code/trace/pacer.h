@@ -102,9 +102,10 @@ void pacer_old_started(Pacer *pacer, size_t condemned, uint64_t now_ns);
 /* Whether marking has fallen behind, so that the allocating thread should help. */
 bool pacer_is_behind(const Pacer *pacer, size_t marked, uint64_t now_ns);
 
-/* Whether the heap is so far past the goal that helping should take most of the time, or so much
- * further that allocation should wait for the collection. */
-bool pacer_is_overrun(const Pacer *pacer);
+/* How long the mutator runs after a pause of this length, before it helps again. */
+uint64_t pacer_respite(const Pacer *pacer, uint64_t pause_ns);
+
+/* Whether the heap is so far past the goal that allocation should wait for the collection. */
 bool pacer_is_swamped(const Pacer *pacer);
 
 void pacer_old_traced(Pacer *pacer, size_t live, bool full, uint64_t now_ns);

@@ -15,6 +15,9 @@
 /* One chore holds the heap lock for about 50 microseconds. */
 enum { SWEEP_BATCH = 128, TRIM_CALLS = 2, HIDDEN_SLICE_NS = 100000 };
 
+/* Marking through a table of scattered references costs this many times a plain scan, or more. */
+enum { SHADING_COST = 4 };
+
 static bool tortures(const weir_arena *arena, unsigned flag) {
   return arena->options.torture & flag;
 }
@@ -46,6 +49,8 @@ static bool empty_nursery(weir_arena *arena, uint64_t start_ns, Tracing tracing)
                      .hits = arena->shield.hits};
   if (pacer->generational)
     nursery.remembered = shield_written_bytes(arena, pacer_remembered_allowance(pacer));
+  if (pacer->probing && arena->old.phase == PHASE_MARKING && !is_software(arena))
+    nursery.remembered *= SHADING_COST;
   if (pacer->probing) nursery.dense = shield_most_was_written_at_once(arena);
   bool forced = tracing == TRACE_ALWAYS || tortures(arena, WEIR_TORTURE_COLLECT) ||
                 (!pacer->generational && new_objects_are_traced(arena));
@@ -173,7 +178,8 @@ bool collector_has_background_chore(const weir_arena *arena) {
 
 bool collector_background_chore(weir_arena *arena) {
   if (arena->parked) return false;
-  if (!has_hidden_work(arena)) return do_chore(arena) || shield_mend_group(arena);
+  if (!has_hidden_work(arena))
+    return do_chore(arena) || (pacer_writes_are_dense(&arena->pacer) && shield_mend_group(arena));
   Tracer *tracer = arena->tracer;
   mark_begin(tracer, REACH_HIDDEN);
   tracer->deadline_ns = arch_nanoseconds() + HIDDEN_SLICE_NS;
@@ -215,13 +221,11 @@ static Action old_action(const weir_arena *arena, Urgency urgency) {
                    (urgency == WHILE_IDLE && pacer_old_is_near(pacer))
                ? DO_START
                : DO_NOTHING;
-  /* The mutator gets as long as the last pause took, or at the least most of that. */
-  bool overrun = pacer_is_overrun(pacer);
   if (!eager && urgency != IN_A_PAUSE &&
-      now - arena->resumed_ns < (overrun ? arena->paused_ns / 3 * 2 : arena->paused_ns))
+      now - arena->resumed_ns < pacer_respite(pacer, arena->paused_ns))
     return DO_NOTHING;
   bool behind =
-      eager || overrun ||
+      eager ||
       pacer_is_behind(pacer, atomic_load_explicit(&arena->old.marked, memory_order_relaxed), now);
   if (is_flipped(arena)) return behind || !has_hidden_work(arena) ? DO_SLICE : DO_NOTHING;
   if (snapshot_has_work(arena)) return DO_STACKS;

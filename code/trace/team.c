@@ -77,16 +77,12 @@ static bool touch_ahead(weir_arena *arena) {
   heap_lock_masked(arena);
   Segment *first = NULL;
   /* If marking is late, it is better that the host slows down. */
-  bool late = is_tracing(arena) && !arena->pacer.growing && arena->pacer.heap > arena->pacer.goal;
+  bool late = is_tracing(arena) && arena->pacer.heap > arena->pacer.goal;
   if (!arena->parked && !late && !arena->team.touched)
     first = arena->team.touched = space_take_untouched(arena, arena->pacer.nursery + GROUP_SIZE);
   if (!arena->team.touched)
     atomic_store_explicit(&arena->team.touching, false, memory_order_relaxed);
-  ArchRange tables[MERGED_TABLES];
-  bool merges = !first && space_merge_table_pages(space, tables);
   heap_unlock_masked(arena);
-  for (size_t i = 0; merges && i < MERGED_TABLES; i++)
-    arch_restore_huge_page(tables[i].base, (size_t)(tables[i].limit - tables[i].base));
   if (!first) return false;
   volatile char *base = base_of(space, first);
   for (size_t offset = 0; offset < GROUP_SIZE; offset += arch_page_size()) base[offset] = 0;

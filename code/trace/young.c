@@ -187,12 +187,17 @@ size_t young_collect(weir_arena *arena) {
   condemn(arena);
   tracer_begin(tracer, TRACE_YOUNG, fix_young, FILTER_YOUNG);
   tracer->checking = arena->options.verify;
-  set_shading(tracer, new_objects_shade(arena));
+  /* A barrier that logs values has shaded what was stored in old objects. */
+  bool shading = new_objects_shade(arena);
+  bool shaded = is_software(arena) && !rule_is(arena, WEIR_RULE_QUAD);
+  set_shading(tracer, shading);
   tracer_scan_roots(tracer);
   FOR_EACH_SEGMENT(unit, space, SET_WRITTEN) {
     if (unit->used == 0 && !unit->held) continue; /* to-space is counted when it is released */
     arena->statistics.segments_remembered++;
+    set_shading(tracer, shading && !shaded);
     scan_old_objects(tracer, unit);
+    set_shading(tracer, shading);
     drain_stack(tracer);
   }
   scan_remembered_objects(tracer);

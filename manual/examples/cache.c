@@ -115,7 +115,7 @@ static Object *open_resource(void) {
 }
 
 static void close_dead_resources(void) {
-  while (weir_finalized(arena, (void **)&globals.dead)) open_resources--;
+  while (weir_take_finalized(arena, (void **)&globals.dead)) open_resources--;
   globals.dead = NULL;
 }
 

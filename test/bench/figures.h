@@ -44,7 +44,7 @@ static void figures_print(weir_arena *arena) {
          (double)(s.read_hits + s.write_hits + s.words_shaded + s.writes_remembered) / 1e3,
          figures_ends ? (double)figures_left / (double)figures_ends / (1 << 20) : 0,
          (double)figures_pauses[slow] / 1e6);
-  weir_report(arena, text, sizeof text);
+  weir_statistics_text(arena, text, sizeof text);
   (void)fputs(text, stderr);
 }
 

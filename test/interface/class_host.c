@@ -67,10 +67,10 @@ static void manage_in(weir_arena *arena) {
   MUST(weir_pool_create(arena, &spans, NULL, &pool));
   MUST(weir_allocate(pool, 100, &block));
   EXPECT(weir_free(pool, (void *)&block, 100) == WEIR_BAD_ARGUMENT);
-  weir_lock(arena);
-  EXPECT(weir_busy(arena));
+  weir_arena_lock(arena);
+  EXPECT(weir_arena_busy(arena));
   MUST(give(pool, block, 100));
-  weir_unlock(arena);
+  weir_arena_unlock(arena);
   MUST(weir_pool_destroy(pool));
 }
 

@@ -70,10 +70,10 @@ static void hold_and_finalize(void) {
   MUST(weir_unpin(arena, pinned));
   MUST(weir_finalize(arena, pinned));
   MUST(weir_finalize_cancel(arena, pinned));
-  EXPECT(survivors() == 1 && !weir_finalized(arena, NULL));
+  EXPECT(survivors() == 1 && !weir_take_finalized(arena, NULL));
   MUST(weir_finalize(arena, roots[0]));
   MUST(weir_finalize_all(arena));
-  EXPECT(weir_finalized(arena, (void **)&roots[1]) && roots[1] == roots[0]);
+  EXPECT(weir_take_finalized(arena, (void **)&roots[1]) && roots[1] == roots[0]);
   close_heap();
 }
 
@@ -121,7 +121,7 @@ static void steer(weir_flip flip, weir_barrier barrier) {
   MUST(weir_set_limit(arena, 64 << 20));
   MUST(weir_set_spare(arena, 0.5));
   MUST(weir_set_checks(arena, true, 0));
-  MUST(weir_external(arena, 100));
+  MUST(weir_add_external(arena, 100));
   const weir_collection steps[] = {WEIR_COLLECT_YOUNG, WEIR_COLLECT_START, WEIR_COLLECT_FINISH};
   for (size_t i = 0; i < 3; i++) MUST(weir_collect(arena, steps[i]));
   MUST(weir_step(arena, 0, NULL));
@@ -134,7 +134,7 @@ static void steer(weir_flip flip, weir_barrier barrier) {
   weir_statistics statistics;
   MUST(weir_get_statistics(arena, &statistics));
   EXPECT(statistics.old_collections > 0 && statistics.external == 100);
-  EXPECT(weir_report(arena, NULL, 0) > 0 && !weir_handle_fault(&kinds));
+  EXPECT(weir_statistics_text(arena, NULL, 0) > 0 && !weir_handle_fault(&kinds));
   MUST(weir_write_recording(arena));
   close_heap();
 }

@@ -106,7 +106,7 @@ static void pins_the_queue_and_manual_pools_are_named(void) {
   CU_ASSERT_EQUAL(why(host, object)->length, 0);
   host_collect(host, WEIR_COLLECT_FULL);
   CU_ASSERT_STRING_EQUAL(why(host, object)->first, "the finalization queue");
-  CU_ASSERT(weir_finalized(host->arena, (void **)&host->roots[0]));
+  CU_ASSERT(weir_take_finalized(host->arena, (void **)&host->roots[0]));
   host->roots[0] = NULL;
 
   weir_pool *pool = NULL;

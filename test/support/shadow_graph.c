@@ -195,7 +195,7 @@ void graph_store_ephemeron(Shadow *shadow, Reference from, size_t index, Referen
 
 Reference graph_take_finalized(Shadow *shadow) {
   void *object = NULL;
-  if (!weir_finalized(shadow->host->arena, &object)) return (Reference){0};
+  if (!weir_take_finalized(shadow->host->arena, &object)) return (Reference){0};
   Id id = object_id(object);
   if (id > shadow->last_id ||
       !atomic_fetch_sub_explicit(&shadow->nodes[id].finalizations, 1, memory_order_relaxed))

@@ -101,7 +101,7 @@ static void bad_calls_on_a_running_arena_change_nothing(void) {
   REFUSED(weir_unpark(host->arena), WEIR_BAD_STATE, "park");
   CU_ASSERT_NOT_EQUAL(weir_set_limit(host->arena, 1), WEIR_OK);
   CU_ASSERT_EQUAL(host_statistics(host).limit, limit);
-  CU_ASSERT_NOT_EQUAL(weir_external(host->arena, PTRDIFF_MIN), WEIR_OK);
+  CU_ASSERT_NOT_EQUAL(weir_add_external(host->arena, PTRDIFF_MIN), WEIR_OK);
   CU_ASSERT_EQUAL(host_statistics(host).external, 0);
   check_unharmed(host);
 }
@@ -119,7 +119,7 @@ static void null_handles_are_refused(void) {
   BAD(weir_park(NULL), "NULL");
   BAD(weir_unpark(NULL), "NULL");
   BAD(weir_verify(NULL), "NULL");
-  BAD(weir_external(NULL, 1), "NULL");
+  BAD(weir_add_external(NULL, 1), "NULL");
   BAD(weir_set_pause(NULL, 1), "NULL");
   BAD(weir_set_overhead(NULL, 1), "NULL");
   BAD(weir_set_limit(NULL, 0), "NULL");

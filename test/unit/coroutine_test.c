@@ -202,7 +202,7 @@ static void check_finalized_owner(const Trial *trial) {
   host_collect(trial->host, WEIR_COLLECT_YOUNG);
   trial_collect(trial);
   if (trial->way == WAY_YOUNG) host_collect(trial->host, WEIR_COLLECT_FULL);
-  CU_ASSERT(weir_finalized(trial->arena, (void **)&roots[1]) && roots[1] == owner);
+  CU_ASSERT(weir_take_finalized(trial->arena, (void **)&roots[1]) && roots[1] == owner);
   CU_ASSERT_EQUAL(finish(coroutine), 100);
   discard(coroutine);
 }

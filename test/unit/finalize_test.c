@@ -11,7 +11,7 @@ static Object *finalizable(const Trial *trial, size_t root) {
 }
 
 static bool take(const Trial *trial, size_t root) {
-  return weir_finalized(trial->arena, (void **)&trial->host->roots[root]);
+  return weir_take_finalized(trial->arena, (void **)&trial->host->roots[root]);
 }
 
 static size_t drain(const Trial *trial) {
@@ -28,10 +28,10 @@ static void check_whole(const Trial *trial) {
   uint32_t id = object_id(finalizable(trial, 1));
   object_set(roots[1], 0, trial_new(trial, cell));
   trial_age(trial);
-  CU_ASSERT_FALSE(weir_finalized(trial->arena, NULL));
+  CU_ASSERT_FALSE(weir_take_finalized(trial->arena, NULL));
   roots[1] = NULL;
   trial_collect(trial);
-  CU_ASSERT(weir_finalized(trial->arena, NULL));
+  CU_ASSERT(weir_take_finalized(trial->arena, NULL));
   trial_collect(trial); /* the queue holds it meanwhile */
   CU_ASSERT_FATAL(take(trial, 1));
   CU_ASSERT(object_is(roots[1], id) && object_is(object_get(roots[1], 0), id + 1));
@@ -185,7 +185,7 @@ static void check_pool_destruction(const Trial *trial) {
   MUST(weir_finalize(host->arena, trial_new(trial, cell)));
   MUST(weir_point_destroy(guest.points[POOL_COPY]));
   MUST(weir_pool_destroy(pool));
-  CU_ASSERT_FALSE(weir_finalized(host->arena, NULL));
+  CU_ASSERT_FALSE(weir_take_finalized(host->arena, NULL));
   trial_flip(trial); /* an open scope would end the trace at once */
   host_collect(host, WEIR_COLLECT_FULL);
   CU_ASSERT_EQUAL(drain(trial), 1);
@@ -212,7 +212,7 @@ static void check_refusals(const Trial *trial) {
   }
   CU_ASSERT_EQUAL(weir_finalize(NULL, live), WEIR_BAD_ARGUMENT);
   CU_ASSERT_EQUAL(weir_hash(trial->arena, live, NULL), WEIR_BAD_ARGUMENT);
-  CU_ASSERT_FALSE(weir_finalized(NULL, NULL));
+  CU_ASSERT_FALSE(weir_take_finalized(NULL, NULL));
 }
 
 static void what_is_not_an_object_is_refused(void) {

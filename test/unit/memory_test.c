@@ -84,9 +84,9 @@ static void check_external(size_t lifetime) {
   for (size_t i = 0; i < OBJECTS; i++) {
     MUST(weir_finalize(host->arena,
                        host->roots[1 + i % lifetime] = host_new(host, POOL_COPY, cell)));
-    MUST(weir_external(host->arena, (ptrdiff_t)MIB));
-    while (weir_finalized(host->arena, (void **)&host->roots[0]))
-      MUST(weir_external(host->arena, -(ptrdiff_t)MIB));
+    MUST(weir_add_external(host->arena, (ptrdiff_t)MIB));
+    while (weir_take_finalized(host->arena, (void **)&host->roots[0]))
+      MUST(weir_add_external(host->arena, -(ptrdiff_t)MIB));
     uint64_t external = host_statistics(host).external;
     if (external > peak) peak = external;
   }

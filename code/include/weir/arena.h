@@ -113,7 +113,7 @@ WEIR_API weir_result weir_unpark(weir_arena *arena);
 
 /* Reports that objects took (or, if negative, gave up) memory outside the heap. It counts toward
  * starting collections, and not toward the limit. */
-WEIR_API weir_result weir_external(weir_arena *arena, ptrdiff_t bytes);
+WEIR_API weir_result weir_add_external(weir_arena *arena, ptrdiff_t bytes);
 
 /* Runs the verifier now. WEIR_CORRUPT comes with a message naming the invariant and the object. */
 WEIR_API weir_result weir_verify(weir_arena *arena);

@@ -18,12 +18,12 @@
 WEIR_BEGIN_DECLARATIONS
 
 typedef enum weir_rule_kind {
-  WEIR_RULE_DIJKSTRA, /* shades the new value */
   WEIR_RULE_YUASA,    /* shades the old value */
+  WEIR_RULE_DIJKSTRA, /* shades the new value */
   WEIR_RULE_GO,       /* shades the old value, and the new one until the thread has been scanned */
   WEIR_RULE_VECHEV,   /* shades the old value, and traces new objects from the roots */
   WEIR_RULE_QUAD,     /* turns a black object grey again */
-  WEIR_RULE_DEFAULT = 0
+  WEIR_RULE_DEFAULT = WEIR_RULE_YUASA
 } weir_rule_kind;
 
 struct weir_rule {

@@ -40,7 +40,7 @@ WEIR_API weir_result weir_finalize_cancel(weir_arena *arena, void *object);
 
 /* Moves the oldest object in the queue to *object, which should be in a root. False if it is empty.
  * Given NULL, only says whether there is one. */
-WEIR_API bool weir_finalized(weir_arena *arena, void **object);
+WEIR_API bool weir_take_finalized(weir_arena *arena, void **object);
 
 /* Queues every finalizable object, dead or not: for draining at exit. */
 WEIR_API weir_result weir_finalize_all(weir_arena *arena);

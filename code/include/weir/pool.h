@@ -115,7 +115,7 @@ enum { WEIR_SMALL_SIZE = 256 };
 WEIR_API bool weir_cursor_next_hole(weir_cursor *cursor, size_t size, weir_range *hole);
 
 /* Spans are whole, aligned segments, not zeroed, never protected, and counted toward the limit.
- * Only `create`, `allocate`, `free` and the holder of weir_lock may take and return them. */
+ * Only `create`, `allocate`, `free` and the holder of weir_arena_lock may take and return them. */
 WEIR_API weir_result weir_span_take(weir_pool *pool, size_t size, void *data, void **base);
 WEIR_API void weir_span_return(weir_pool *pool, void *base);
 
@@ -124,11 +124,12 @@ WEIR_API void *weir_span_data(const weir_pool *pool, const void *address);
 
 /* The lock under which a manual class's methods run, for a class's own entry points. Its holder may
  * take and return spans, and call weir_pool_of, weir_pool_data and weir_span_data. It does not
- * nest. weir_busy says whether some thread holds it, as one does throughout a collection's pause.
+ * nest. weir_arena_busy says whether some thread holds it, as one does throughout a collection's
+ * pause.
  */
-WEIR_API void weir_lock(weir_arena *arena);
-WEIR_API void weir_unlock(weir_arena *arena);
-WEIR_API bool weir_busy(const weir_arena *arena);
+WEIR_API void weir_arena_lock(weir_arena *arena);
+WEIR_API void weir_arena_unlock(weir_arena *arena);
+WEIR_API bool weir_arena_busy(const weir_arena *arena);
 
 WEIR_END_DECLARATIONS
 #endif

@@ -68,7 +68,7 @@ static inline weir_result weir_get_statistics(weir_arena *arena, weir_statistics
 }
 
 /* Writes the statistics as text for people, as snprintf does, and returns the full length. */
-WEIR_API size_t weir_report(weir_arena *arena, char *text, size_t size);
+WEIR_API size_t weir_statistics_text(weir_arena *arena, char *text, size_t size);
 
 /* Later releases may add kinds, and fields at the end of an event. */
 typedef enum weir_event_kind {

@@ -2,9 +2,10 @@
 ;;;
 ;;; The heap is a forest. Each tree is a balanced search tree whose leaves hold amounts of money, and
 ;;; whose root has a name. A step moves money between two leaves, by copying the paths to them and
-;;; storing the new roots into old objects. No step makes or destroys money.
+;;; storing the new roots into old objects. No step makes or destroys money. Steps choose among a
+;;; window of active trees, which drifts through the whole forest.
 ;;;
-;;; Usage: weir-scheme [--stats] demo.scm [TREES [STEPS]]
+;;; Usage: weir-scheme [--stats] demo.scm [TREES [STEPS [ACTIVE]]]
 
 (define (argument index default)
   (if (< index (length (command-line)))
@@ -12,7 +13,8 @@
       default))
 
 (define trees (argument 1 20000))
-(define steps (argument 2 1000000))
+(define steps (argument 2 200000))
+(define active (argument 3 100))
 (define leaves 256)
 (define pair-bytes 24)
 
@@ -59,9 +61,10 @@
 (say "Planted " trees " trees: " (quotient (* places pair-bytes) 1048576) " MiB of pairs are alive.")
 
 (do ((step 0 (+ step 1))) ((= step steps))
-  (let ((amount (random 50)))
-    (pay! (random trees) (random leaves) (- amount))
-    (pay! (random trees) (random leaves) amount)))
+  (let ((amount (random 50))
+        (first (quotient (* step trees) steps)))
+    (pay! (modulo (+ first (random active)) trees) (random leaves) (- amount))
+    (pay! (modulo (+ first (random active)) trees) (random leaves) amount)))
 
 (do ((i 0 (+ i 1))
      (weight 0 (+ weight (weigh (cdr (vector-ref forest i)) leaves (+ 1 (* i leaves))))))

@@ -112,7 +112,7 @@ static void flush_output(void) {
 
 static void print_statistics(void) {
   static char report[16384];
-  weir_report(arena, report, sizeof report);
+  weir_statistics_text(arena, report, sizeof report);
   (void)fputs(report, stderr);
 }
 

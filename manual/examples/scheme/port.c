@@ -44,7 +44,7 @@ Port *port_of_file(const char *name, bool input) {
     port->file = fopen(name, input ? "rb" : "wb");
   }
   if (!port->file) fail("cannot open %s: %s", name, strerror(errno));
-  heap_check(weir_external(arena, STREAM_BYTES));
+  heap_check(weir_add_external(arena, STREAM_BYTES));
   return port;
 }
 
@@ -63,12 +63,12 @@ void port_close(Port *port) {
   if (port->standard) port_flush(port);
   if (!file || port->standard) return;
   port->file = NULL;
-  heap_check(weir_external(arena, -STREAM_BYTES));
+  heap_check(weir_add_external(arena, -STREAM_BYTES));
   if (fclose(file) != 0) fail_stream(port);
 }
 
 void close_dead_ports(void) {
-  for (void *port; weir_finalized(arena, &port);) port_close(port);
+  for (void *port; weir_take_finalized(arena, &port);) port_close(port);
 }
 
 void fail_in(const Port *port, uint32_t line, const char *format, ...) {

@@ -1,0 +1,83 @@
+#include "trace/nearby.h"
+
+#include "trace/grey.h"
+
+/* What one word of a narrow bitmap covers. */
+enum { NEAR_LINES = 8 };
+
+/* A marker that has moved on will go on that way, or after a jump, come back through the gap. */
+static ARCH_ALWAYS_INLINE void prefetch_past(const char *from, const char *object) {
+  ptrdiff_t step = object > from ? CACHE_LINE : -CACHE_LINE;
+  ptrdiff_t gap = (object > from ? object - from : from - object) / CACHE_LINE;
+  if (gap > NEAR_LINES + 2 && gap <= 4 * NEAR_LINES) {
+    for (ptrdiff_t line = 0; line < gap; line++) arch_prefetch(object - line * step);
+    return;
+  }
+  for (ptrdiff_t line = 1; line <= NEAR_LINES * 3 / 2; line++) arch_prefetch(object + line * step);
+}
+
+/* Mark bits on their way to one word of a bitmap. */
+typedef struct Pending {
+  ArchBitPair *pair;
+  uint64_t bits;
+} Pending;
+
+/* Returns how many cells no other marker had. */
+static ARCH_ALWAYS_INLINE size_t flush(Pending pending, bool shared) {
+  if (!pending.bits) return 0;
+  if (shared)
+    return arch_count_bits(pending.bits & ~arch_or_bits(&pending.pair->mark, pending.bits));
+  pending.pair->mark |= pending.bits;
+  return arch_count_bits(pending.bits);
+}
+
+/* The latest reference that the format left in the object's segment. It passes the others on. */
+static ARCH_ALWAYS_INLINE char *next_nearby(Tracer *tracer, void **bottom, const char *object) {
+  while (tracer->scan.next != bottom) {
+    char *reference = *--tracer->scan.next;
+    if (((uintptr_t)reference ^ (uintptr_t)object) < SEGMENT_SIZE) return reference;
+    meet(tracer, reference);
+  }
+  return NULL;
+}
+
+static ARCH_ALWAYS_INLINE void mark_all(Tracer *tracer, Segment *segment, char *object,
+                                        bool shared) {
+  const weir_pool *pool = segment->pool;
+  const weir_format *format = &pool->format;
+  ArchBitPair *pairs = tracer->cells[pool->wide];
+  unsigned shift = NARROW_CELL_SHIFT + pool->wide;
+  uintptr_t origin = tracer->scan.base + format->header_size;
+  void **bottom = tracer->met + MET_ENTRIES;
+  Pending pending = {NULL, 0};
+  size_t cells = 0;
+  tracer->unit = segment;
+  tracer->scan.data = format->data;
+  tracer->scan.next = bottom;
+  tracer->scan.limit = bottom + NEAR_ENTRIES;
+  for (const char *last = object; object; object = next_nearby(tracer, bottom, object)) {
+    size_t cell = ((uintptr_t)object - origin) >> shift, offset = cell % 64;
+    if (&pairs[cell / 64] != pending.pair) {
+      if (pending.pair) prefetch_past(last, object);
+      last = object;
+      cells += flush(pending, shared);
+      pending = (Pending){&pairs[cell / 64], 0};
+    }
+    if (!((cells_select(pending.pair, CELLS_WHITE) & ~pending.bits) >> offset & 1)) continue;
+    size_t size = object_size(pool, object), count = size >> shift;
+    if (offset + count < 64)
+      pending.bits |= (((uint64_t)1 << count) - 1) << offset;
+    else if (cells_set(pairs, cell, count, shared ? PLANE_MARK_SHARED : PLANE_MARK))
+      cells += count;
+    format->scan(&tracer->scan, object, object + size);
+  }
+  tracer->scan.limit = bottom;
+  tracer->marked += (cells + flush(pending, shared)) << shift;
+}
+
+void mark_nearby(Tracer *tracer, Segment *segment, char *object) {
+  if (tracer->shared)
+    mark_all(tracer, segment, object, true);
+  else
+    mark_all(tracer, segment, object, false);
+}
