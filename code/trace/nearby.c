@@ -49,7 +49,7 @@ static ARCH_ALWAYS_INLINE void mark_all(Tracer *tracer, Segment *segment, char *
   unsigned shift = NARROW_CELL_SHIFT + pool->wide;
   uintptr_t origin = tracer->scan.base + format->header_size;
   void **bottom = tracer->met + MET_ENTRIES;
-  Pending pending = {NULL, 0};
+  Pending pending = {&pairs[((uintptr_t)object - origin) >> shift >> 6], 0};
   size_t cells = 0;
   tracer->unit = segment;
   tracer->scan.data = format->data;
@@ -58,7 +58,7 @@ static ARCH_ALWAYS_INLINE void mark_all(Tracer *tracer, Segment *segment, char *
   for (const char *last = object; object; object = next_nearby(tracer, bottom, object)) {
     size_t cell = ((uintptr_t)object - origin) >> shift, offset = cell % 64;
     if (&pairs[cell / 64] != pending.pair) {
-      if (pending.pair) prefetch_past(last, object);
+      prefetch_past(last, object);
       last = object;
       cells += flush(pending, shared);
       pending = (Pending){&pairs[cell / 64], 0};

@@ -194,7 +194,8 @@ OldCause pacer_old_cause(const Pacer *pacer, uint64_t now_ns) {
   double waited = (double)(now_ns - pacer->ended_ns);
   double grown = (double)beyond(pacer->heap, pacer->live),
          left = (double)(pacer->goal - pacer->heap);
-  bool due_soon = grown * 2 * IDLE_NS > left * waited; /* by growth, at the rate so far */
+  /* By growth, at the rate so far. That rate may be over, so it is not trusted for long. */
+  bool due_soon = grown * 2 * IDLE_NS > left * waited && waited < 3 * IDLE_NS;
   if (pacer->heap > SMALLEST_HEADROOM && waited > IDLE_NS && !due_soon &&
       waited > IDLE_RATIO * (double)pacer->work_ns)
     return CAUSE_TIME;

@@ -55,8 +55,9 @@ def text(x: float, y: float, words: str, anchor: str = "middle", colour: str = "
 
 def chart(curve: Curve, lines: dict[str, list[float]]) -> list[str]:
     """The settings double, so they are evenly spaced."""
-    step = 2.0 ** math.ceil(math.log2(max(map(max, lines.values())) / 5))
-    ticks = math.ceil(max(map(max, lines.values())) / step)
+    highest = max(value for values in lines.values() for value in values)
+    step = math.pow(2, math.ceil(math.log2(highest / 5)))
+    ticks = math.ceil(highest / step)
     left, right, top, bottom = MARGIN, WIDTH - MARGIN, MARGIN / 1.5, HEIGHT - MARGIN
     xs = [left + i * (right - left) / (len(curve.settings) - 1) for i in range(len(curve.settings))]
 

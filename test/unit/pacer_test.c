@@ -158,23 +158,38 @@ static void a_heap_that_does_not_grow_is_still_collected(void) {
   CU_ASSERT(history.pacer.heap < MIB);
 }
 
-static void only_waste_beyond_the_headroom_asks_for_compaction(void) {
+static void only_lasting_or_extreme_waste_asks_for_compaction(void) {
   History history = history_with(0.002, 0.7, 0, true);
   Pacer *pacer = &history.pacer;
   pacer_old_traced(pacer, 100 * MIB, true, 0);
-  pacer_old_swept(pacer, 60 * MIB, false);
-  CU_ASSERT_EQUAL(pacer_old_cause(pacer, 0), CAUSE_NONE);
+  static const size_t harmless[] = {60, 60, 60, 60, 200, 200, 60, 200, 200};
+  for (size_t i = 0; i < sizeof harmless / sizeof *harmless; i++) {
+    pacer_old_swept(pacer, harmless[i] * MIB, false);
+    CU_ASSERT_EQUAL(pacer_old_cause(pacer, 0), CAUSE_NONE);
+  }
   pacer_old_swept(pacer, 200 * MIB, false);
   CU_ASSERT_EQUAL(pacer_old_cause(pacer, 0), CAUSE_FRAGMENTATION);
   pacer_old_swept(pacer, 200 * MIB, true); /* what compaction left cannot be moved */
   CU_ASSERT_EQUAL(pacer_old_cause(pacer, 0), CAUSE_NONE);
+  pacer_old_swept(pacer, 400 * MIB, false);
+  CU_ASSERT_EQUAL(pacer_old_cause(pacer, 0), CAUSE_FRAGMENTATION);
 }
 
-SUITE(TEST(the_heap_stays_near_the_overhead),
+/* Until it is swamped, a thread that helps keeps at least two fifths of the time. */
+static void helping_leaves_the_mutator_its_share(void) {
+  History history = settled(history_with(0.002, 0.7, 0, true), &typical);
+  Pacer *pacer = &history.pacer;
+  pacer_old_started(pacer, pacer->heap, 0);
+  for (; !pacer_is_swamped(pacer); pacer_promoted(pacer, MIB))
+    CU_ASSERT(pacer_respite(pacer, 3000) >= 2000);
+  CU_ASSERT(pacer->heap > pacer->goal && pacer->heap < 3 * pacer->goal);
+}
+
+SUITE(TEST(helping_leaves_the_mutator_its_share), TEST(the_heap_stays_near_the_overhead),
       TEST(a_collection_starts_in_time_so_that_nobody_helps),
       TEST(a_thread_that_outruns_the_collector_helps), TEST(the_heap_keeps_under_a_limit),
       TEST(the_nursery_fits_the_pause_goal),
       TEST(generations_go_off_while_everything_survives_and_come_back),
       TEST(generations_go_off_while_everything_is_written_and_come_back),
       TEST(a_heap_that_does_not_grow_is_still_collected),
-      TEST(only_waste_beyond_the_headroom_asks_for_compaction))
+      TEST(only_lasting_or_extreme_waste_asks_for_compaction))

@@ -73,6 +73,7 @@ static void no_page_is_protected_and_no_handler_installed(void) {
 /* Young collections */
 
 static void check_one_object_is_scanned(Host *host) {
+  MUST(weir_park(host->arena)); /* or so many survivors would turn generations off */
   host_push(host, POOL_COPY, cell, 100000, &host->roots[0]);
   for (int i = 0; i < 3; i++) host_collect(host, WEIR_COLLECT_YOUNG);
   Object *young = host_new(host, POOL_LEAF, (Shape){0}), *old = host->roots[0];
