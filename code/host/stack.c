@@ -4,6 +4,7 @@
 
 #include "trace/mark.h"
 #include "trace/pause.h"
+#include "trace/snapshot.h"
 
 void stacks_init(Stacks *stacks) {
   list_init(&stacks->all);
@@ -260,6 +261,9 @@ weir_result weir_stack_destroy(weir_stack *stack) {
   weir_arena *arena = stack->arena;
   weir_result result = arena_check(arena, "weir_stack_destroy");
   if (result != WEIR_OK) return result;
+  /* The host may have read a reference from it, which nothing else leads to. */
+  if (is_grey_since(arena, &stack->scanned_at)) snapshot_claim(NULL, stack);
+  if (stack_state(stack) == STACK_PENDING) stack_claim(stack);
   lock_acquire(&arena->host_lock);
   bool running = is_running(stack);
   if (!running) withdraw(stack);

@@ -3,14 +3,15 @@
 #include "host/stack.h"
 #include "host/writer.h"
 
-/* With a constant kind, each caller's loop is compiled for that barrier alone. */
+/* With a constant kind, each caller's loop is compiled for that barrier alone. The source may be
+ * weak. */
 static ARCH_ALWAYS_INLINE void store_each(weir_rule rule, weir_rule_kind kind, weir_writer *writer,
                                           void *object, weir_word *slots, const weir_word *source,
                                           size_t count, ptrdiff_t step, ptrdiff_t source_step) {
   rule.kind = kind;
   for (ptrdiff_t i = 0; i < (ptrdiff_t)count; i++)
     weir_store(&rule, writer, object, &slots[i * step],
-               WEIR_LOAD_RELAXED(&source[i * source_step]));
+               weir_load_weak(&rule, writer, (void *)(uintptr_t)&source[i * source_step]));
 }
 
 static void store_all(weir_writer *writer, void *object, weir_word *slots, const weir_word *source,

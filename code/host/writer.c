@@ -5,6 +5,7 @@
 #include "shield/remember.h"
 #include "shield/shield.h"
 #include "trace/mark.h"
+#include "trace/old.h"
 #include "trace/skipped.h"
 #include "trace/snapshot.h"
 #include "trace/team.h"
@@ -199,7 +200,20 @@ weir_result weir_writer_create(weir_thread *thread, weir_writer **created) {
   return WEIR_OK;
 }
 
-/* In a forked child, the thread may have vanished at any instruction. */
+/* A thread that vanished in a fork may have stored something that only its registers knew of. */
+static void take_all_as_written(weir_arena *arena) {
+  const Space *space = &arena->space;
+  team_park(arena);
+  for (Segment *unit = space->segments; unit < space->segments + space_frontier(space); unit++) {
+    if (!unit->protectable || unit->unit != unit) continue;
+    shield_note_write(arena, unit);
+    if (arena->old.phase == PHASE_MARKING) old_rescan(arena, unit);
+  }
+  skipped_forget(arena);
+  writers_publish(arena);
+  team_resume(arena);
+}
+
 void writers_retire(const weir_thread *thread, Link *retired) {
   weir_arena *arena = thread->arena;
   for (Link *link = arena->writers.next, *next; link != &arena->writers; link = next) {
@@ -210,6 +224,7 @@ void writers_retire(const weir_thread *thread, Link *retired) {
     link_remove(link);
     list_append(retired, link);
   }
+  if (!list_is_empty(retired) && thread_is_other(thread)) take_all_as_written(arena);
 }
 
 void writers_free(Link *retired) {

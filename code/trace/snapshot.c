@@ -140,14 +140,15 @@ static void step_with_context(void *data, const ArchContext *context) {
   heap_lock(arena);
   team_park(arena);
   arena->own_context = context;
-  if (step->thread) {
+  bool claims = step->thread || step->stack;
+  if (claims) {
     Tracer *tracer = begin(arena);
-    scan_thread(tracer, step->thread);
+    if (step->thread) scan_thread(tracer, step->thread);
     scan_stack(tracer, step->stack);
     end(tracer);
     writers_publish(arena);
   }
-  while (!step->thread && snapshot_has_work(arena)) {
+  while (!claims && snapshot_has_work(arena)) {
     scan_one(arena);
     if (lock_is_wanted(&arena->heap_lock) || arch_nanoseconds() >= step->deadline_ns) break;
   }
@@ -161,7 +162,7 @@ void snapshot_step(weir_arena *arena, uint64_t deadline_ns) {
 }
 
 void snapshot_claim(weir_thread *thread, weir_stack *stack) {
-  weir_arena *arena = thread->arena;
+  weir_arena *arena = thread ? thread->arena : stack->arena;
   lock_acquire(&arena->host_lock);
   arch_with_plain_context(step_with_context, &(Step){arena, thread, stack, 0});
   lock_release(&arena->host_lock);

@@ -40,7 +40,7 @@ void snapshot_age(weir_arena *arena);
 /* Scans until the deadline, one stack at least. Needs the host lock alone. */
 void snapshot_step(weir_arena *arena, uint64_t deadline_ns);
 
-/* Scans the calling thread, and the stack that it is switching to, if any. Needs no lock. */
+/* Scans the calling thread, an idle stack, or both. Needs no lock. */
 void snapshot_claim(weir_thread *thread, weir_stack *stack);
 
 #endif

@@ -187,9 +187,8 @@ size_t young_collect(weir_arena *arena) {
   condemn(arena);
   tracer_begin(tracer, TRACE_YOUNG, fix_young, FILTER_YOUNG);
   tracer->checking = arena->options.verify;
-  /* A barrier that logs values has shaded what was stored in old objects. */
   bool shading = new_objects_shade(arena);
-  bool shaded = is_software(arena) && !rule_is(arena, WEIR_RULE_QUAD);
+  bool shaded = rule_is(arena, WEIR_RULE_DIJKSTRA); /* what was stored in old objects */
   set_shading(tracer, shading);
   tracer_scan_roots(tracer);
   FOR_EACH_SEGMENT(unit, space, SET_WRITTEN) {

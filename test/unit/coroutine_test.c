@@ -310,6 +310,23 @@ static void check_channel(const Trial *trial) {
 
 static void an_idle_stack_keeps_what_is_stored_in_it(void) { run_all(check_channel); }
 
+static void check_read_and_discard(const Trial *trial) {
+  Host *host = trial->host;
+  Coroutine *coroutine = spawn(&runner, receive, NULL);
+  coroutine->held = &host->roots[0];
+  resume(coroutine, &runner);
+  host_push(host, trial->pool, cell, 100, &host->roots[1]);
+  weir_stack_store(object_writer, coroutine->stack, (void *)coroutine->held, host->roots[1]);
+  host->roots[1] = NULL;
+  host_collect(host, WEIR_COLLECT_START);
+  host->roots[1] = *coroutine->held;
+  discard(coroutine);
+  host_collect(host, WEIR_COLLECT_FINISH);
+  CU_ASSERT_EQUAL(host_used(host, trial->pool), 100 * shape_size((Flavour){0}, cell));
+}
+
+static void what_was_read_from_an_idle_stack_outlives_it(void) { run_all(check_read_and_discard); }
+
 /* Threads */
 
 enum { TURNS = 4000, WANDERERS = 4 };
@@ -461,6 +478,7 @@ SUITE(TEST(an_idle_stack_is_a_root_until_its_coroutine_returns),
       TEST(young_collections_pass_over_100000_idle_stacks),
       TEST(gos_barrier_scans_each_stack_once_and_not_in_the_first_pause),
       TEST(an_idle_stack_keeps_what_is_stored_in_it),
+      TEST(what_was_read_from_an_idle_stack_outlives_it),
       TEST(coroutines_nest_and_change_threads_while_another_collects),
       TEST(bad_stacks_and_early_destruction_are_refused),
       TEST(resuming_a_stack_whose_owner_died_stops_the_process))

@@ -187,6 +187,20 @@ static void reading_a_weak_reference_keeps_that_target_alone(void) {
 
 /* The other stores */
 
+static void check_weak_copy(Host *host) {
+  Object *table = host->roots[0] = host_new(host, POOL_MARKSWEEP, (Shape){.weak = 1});
+  object_set(table, 0, host->roots[1] = host_new(host, POOL_LEAF, (Shape){0}));
+  host_collect(host, WEIR_COLLECT_YOUNG);
+  host->roots[1] = NULL;
+  host_collect(host, WEIR_COLLECT_START);
+  Object *copy = host->roots[1] = host_new(host, POOL_COPY, (Shape){.weak = 1});
+  weir_store_range(object_writer, copy, copy->slots, table->slots, 1);
+  host_collect(host, WEIR_COLLECT_FINISH);
+  CU_ASSERT_EQUAL(object_get(host->roots[1], 0) != NULL, host_used(host, POOL_LEAF) > 0);
+}
+
+static void a_copied_weak_reference_never_dangles(void) { for_each_rule(check_weak_copy); }
+
 static void check_ranges(Host *host) {
   enum { COUNT = 20000, SHIFT = 7 };
   Object *array = old_object(host, 0, (Shape){.strong = COUNT + SHIFT});
@@ -318,6 +332,16 @@ typedef struct Grey {
 static void in_the_heap(Host *host, Object *object) { object_set(host->roots[0], 0, object); }
 static void in_a_pin(Host *host, Object *object) { MUST(weir_pin(host->arena, object)); }
 
+/* By way of a new object, which dies, and after the thread has been scanned. */
+static void in_an_array(Host *host, Object *object) {
+  Object *array = host->roots[3];
+  for (uint64_t before = host_statistics(host).root_bytes_scanned, turns = 0;
+       host_statistics(host).root_bytes_scanned == before && turns < 100; turns++)
+    MUST(weir_step(host->arena, 0, NULL));
+  MUST(weir_step(host->arena, 0, NULL)); /* this one blackens the array */
+  object_set(array, 0, object);
+}
+
 static void in_a_root(Host *host, Object *object) {
   host->roots[1] = object;
   weir_shade(&host->rule, object_writer, object);
@@ -336,12 +360,14 @@ static void *hide_while_grey(void *data) {
 }
 
 static void a_grey_thread_cannot_hide_what_it_holds(void) {
-  static void (*const hidings[])(Host *, Object *) = {in_the_heap, in_a_root, in_a_pin};
+  static void (*const hidings[])(Host *, Object *) = {in_the_heap, in_an_array, in_a_root,
+                                                      in_a_pin};
   if (lacks_threads()) return;
   for (size_t i = 0; i < sizeof hidings / sizeof *hidings; i++) {
     Grey grey = {.host = software_host(WEIR_RULE_GO), .hide = hidings[i]};
     Host *host = grey.host;
     host->roots[2] = host_new(host, POOL_LEAF, (Shape){0});
+    host->roots[3] = host_new(host, POOL_MARKSWEEP, (Shape){.strong = 5000});
     host_collect(host, WEIR_COLLECT_YOUNG);
     grey.disguised = ~(uintptr_t)host->roots[2];
     host->roots[2] = NULL;
@@ -360,7 +386,52 @@ static void a_grey_thread_cannot_hide_what_it_holds(void) {
   }
 }
 
-SUITE(TEST(no_page_is_protected_and_no_handler_installed),
+/* A thread is half way through a store, after the plain part, when another forks. */
+static void *store_half(void *data) {
+  Grey *grey = data;
+  Mutator mutator;
+  mutator_attach(&mutator, grey->host, true);
+  Object *young = NULL, *old = grey->host->roots[0];
+  MUST(mutator_allocate(&mutator, POOL_COPY, cell, 77, &young));
+  old->slots[0] = young;
+  pthread_barrier_wait(&grey->turn);
+  pthread_barrier_wait(&grey->turn);
+  object_set(old, 0, young);
+  mutator_detach(&mutator);
+  return NULL;
+}
+
+static Host *forked_host;
+
+static void collect_in_child(void *data) {
+  (void)data;
+  host_collect(forked_host, WEIR_COLLECT_YOUNG);
+  _Exit(!object_is(object_get(forked_host->roots[0], 0), 77) || !host_used(forked_host, POOL_COPY));
+}
+
+static void check_fork(Host *host) {
+  Grey grey = {.host = forked_host = host};
+  host_push(host, POOL_MARKSWEEP, cell, 10000, &host->roots[1]);
+  host_collect(host, WEIR_COLLECT_YOUNG);
+  for (host->roots[0] = host->roots[1]; object_id(host->roots[0]) > 5000;)
+    host->roots[0] = object_get(host->roots[0], 0);
+  pthread_t thread;
+  pthread_barrier_init(&grey.turn, NULL, 2);
+  CU_ASSERT_EQUAL_FATAL(pthread_create(&thread, NULL, store_half, &grey), 0);
+  pthread_barrier_wait(&grey.turn);
+  CU_ASSERT(child_run(collect_in_child, NULL, 0, 120).passed);
+  pthread_barrier_wait(&grey.turn);
+  pthread_join(thread, NULL);
+  pthread_barrier_destroy(&grey.turn);
+}
+
+static void a_fork_in_the_middle_of_a_store_loses_nothing(void) {
+  if (!lacks_threads()) for_each_rule(check_fork);
+}
+
+SUITE(TEST(a_fork_in_the_middle_of_a_store_loses_nothing),
+      TEST(a_copied_weak_reference_never_dangles),
+      TEST(no_page_is_protected_and_no_handler_installed),
       TEST(a_young_collection_scans_only_the_written_object),
       TEST(a_large_array_is_remembered_in_sections),
       TEST(the_quad_colour_barrier_logs_an_object_once),

@@ -149,7 +149,8 @@ WEIR_INLINE void weir_shade(const weir_rule *rule, weir_writer *writer, void *wo
 }
 
 /* Stores in a slot on an idle coroutine's stack, as a channel does. The slot must hold a reference
- * or NULL already. In an arena with no software barrier, `writer` is NULL. */
+ * or NULL already, and no other thread may resume or store to that stack meanwhile. In an arena
+ * with no software barrier, `writer` is NULL. */
 WEIR_API void weir_stack_store(weir_writer *writer, weir_stack *stack, void *slot, void *word);
 
 WEIR_END_DECLARATIONS
