@@ -54,8 +54,11 @@ check check-programs:
 check-ports:
 	BUILD=$(call quote,$(CURDIR)) $(srcdir)/arch/check-ports $(PORTS)
 
-models:
-	@$(TEST_ENVIRONMENT) $(srcdir)/test/model/run
+MODELS := $(basename $(call find,test/model/*.pml))
+.PHONY: $(MODELS)
+models: $(MODELS)
+$(MODELS):
+	@$(TEST_ENVIRONMENT) $(srcdir)/test/model/run $(srcdir)/$@.pml
 
 soak: test/property/soak$(EXEEXT)
 	$(TEST_RUNNER) ./$< $(SECONDS)

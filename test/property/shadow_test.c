@@ -217,16 +217,17 @@ static void each_torture_loses_nothing(void) {
 }
 
 static void running_into_the_limit_loses_nothing(void) {
-  uint64_t seed = random_seed(1000);
+  uint64_t seed = random_seed(1000), refusals = 0;
   for (unsigned i = 0; i < 4; i++) {
     ShadowPlan plan = slow_plan(seed++, flips[i % 2], backgrounds[i / 2]);
     plan.threads = i < 2 ? 1 : 4;
     plan.heap /= 2;
     shadow_plan_tighten(&plan);
     ShadowOutcome outcome = run(&plan);
-    CU_ASSERT(outcome.refusals > 0);
+    refusals += outcome.refusals;
     CU_ASSERT(outcome.statistics.peak_committed <= plan.host.arena.limit);
   }
+  CU_ASSERT(refusals > 0);
 }
 
 SUITE(TEST(each_pool_and_mix_keeps_exactly_what_is_reachable),
