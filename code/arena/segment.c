@@ -111,9 +111,10 @@ bool segment_is_worth_evacuating(const weir_arena *arena, const Segment *lead) {
 void segment_file(weir_arena *arena, Segment *lead) {
   link_remove(&lead->shelf);
   if (lead->held || lead->reservations || set_has(&arena->space, SET_YOUNG, lead)) return;
-  /* A running trace may be looking at a segment that it knows, so that one waits on a shelf. */
-  bool traced =
-      is_tracing(arena) && !arena->stopped && *filter_of(&arena->space, lead) & FILTER_KNOWN;
+  /* A running trace may be looking at a segment that it knows, and before the flip at any that it
+   * has to scan again. Such a one waits on a shelf. */
+  bool traced = is_tracing(arena) && !arena->stopped &&
+                (!is_flipped(arena) || *filter_of(&arena->space, lead) & FILTER_KNOWN);
   if (lead->used == 0 && !traced) {
     segments_free(arena, lead);
     return;

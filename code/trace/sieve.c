@@ -118,7 +118,7 @@ void sieve_unit(Tracer *tracer, Segment *unit, CellClass which) {
   sieve.search = arch_search();
   sieve.heap = (ArchRange){space->base, space->base + space_frontier(space) * SEGMENT_SIZE};
   sieve.count = 0;
-  tracer->scanned += unit->used / 4; /* so that a quota is met, at about the same cost */
+  tracer->scanned += SEGMENT_SIZE / 4; /* so that a quota is met, at about the same cost */
   if (unit->huge_size) {
     if (huge_is_suspect(&sieve, unit)) tracer_scan_unit(tracer, unit, which);
     return;

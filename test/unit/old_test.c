@@ -1,6 +1,7 @@
 /* Old collections: pardons, compaction, overlap with young ones, and background threads. */
 #include <time.h>
 
+#include "attributes.h"
 #include "support/host.h"
 #include "support/needs.h"
 #include "support/suite.h"
@@ -295,6 +296,10 @@ static bool clock_counts_sleep(void) {
 }
 
 static void background_threads_sleep_when_they_have_nothing_to_do(void) {
+#ifdef ARCH_THREAD_SANITIZER
+  suite_skip("the sanitizer's own thread keeps waking");
+  return;
+#endif
   if (clock_counts_sleep()) {
     suite_skip("clock() measures wall time here");
     return;
