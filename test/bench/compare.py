@@ -56,6 +56,7 @@ VARIANTS = {
         Collector("marksweep", "marksweep"),
         Collector("mprotect", "weir", options="barrier=protection"),
         *(Collector(rule, rule) for rule in ("dijkstra", "yuasa", "go", "vechev", "quad")),
+        Collector("no-threads", "weir", options="threads=0"),
         Collector("stop", "weir", options="barrier=none,generations=off"),
         Collector("one-cpu", "weir", one_cpu=True),
     )
