@@ -166,7 +166,9 @@ static void walk_objects(Verifier *verifier, Tracer *tracer, ObjectCheck *check)
     Segment *lead = &space->segments[i];
     if (!is_collected(lead) || lead->lead != lead) continue;
     Cells cells = cells_of(space, lead);
-    for (size_t which = 0; which < sizeof classes / sizeof *classes; which++) {
+    /* A barrier hit may have stopped a thread half way through entering its young objects. */
+    size_t first = lead->held && !verifier->arena->own_context;
+    for (size_t which = first; which < sizeof classes / sizeof *classes; which++) {
       weir_range run;
       for (size_t cell = 0; cells_next_run(&cells, &cell, classes[which], &run);) {
         if (lead->huge_size) run.limit = run.base + lead->huge_size;
