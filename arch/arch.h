@@ -34,6 +34,9 @@ void arch_decommit(void *base, size_t size);
 
 void arch_prefer_huge_pages(void *base, size_t size); /* a hint, for reserved space */
 void arch_restore_huge_page(void *base, size_t size); /* a hint, for pages of one protection */
+/* A hint that committed pages are about to be touched for the first time, and then that they have
+ * been, so that changes to the protection of other pages need not wait for that. */
+void arch_set_apart(void *base, size_t size, bool apart);
 
 /* The machine. Not safe. */
 

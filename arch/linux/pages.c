@@ -20,6 +20,12 @@ static void linux_advise(void *base, size_t size, int advice) {
 void arch_prefer_huge_pages(void *base, size_t size) { linux_advise(base, size, MADV_HUGEPAGE); }
 void arch_restore_huge_page(void *base, size_t size) { linux_advise(base, size, LINUX_COLLAPSE); }
 
+/* A fault holds its mapping's lock, which mprotect needs. This advice makes a mapping of its own.
+ */
+void arch_set_apart(void *base, size_t size, bool apart) {
+  linux_advise(base, size, apart ? MADV_RANDOM : MADV_NORMAL);
+}
+
 /* msync finds holes. Populating finds guard pages too, but an older kernel refuses it with the same
  * error, so an empty request asks first whether it is known. */
 bool arch_system_readable(void *base, size_t size) {

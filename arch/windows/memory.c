@@ -40,6 +40,7 @@ void arch_decommit(void *base, size_t size) {
 /* Large pages need a privilege, and cannot be protected in part. */
 void arch_prefer_huge_pages(void *base, size_t size) { (void)base, (void)size; }
 void arch_restore_huge_page(void *base, size_t size) { (void)base, (void)size; }
+void arch_set_apart(void *base, size_t size, bool apart) { (void)base, (void)size, (void)apart; }
 
 bool arch_can_protect(void) { return true; }
 

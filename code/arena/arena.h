@@ -41,6 +41,7 @@ typedef struct Collection {
   unsigned quick_hits; /* read hits in a row that came at once */
   size_t written_at_round, marked_at_round;
   bool missed_much; /* the latest collection's first pass over the heap did */
+  bool unshaded;    /* the latest young collection did not mark through all that was written */
   uint64_t flipped_in_pause;
   size_t condemned, pardoned; /* bytes */
   size_t waste;               /* free bytes in the swept segments that are worth evacuating */
@@ -62,6 +63,7 @@ typedef struct Shield {
   uint64_t changes;  /* counts changes of protection */
   size_t hits;       /* write hits since the last young collection */
   size_t early_hits; /* those in the first third of the nursery */
+  uint64_t advances; /* of the clock, which itself leaps as an old collection starts */
   size_t logged;     /* stores to the objects that are remembered singly */
   uint64_t retry_at; /* after a failure, nothing is watched until this many bytes are allocated */
 } Shield;

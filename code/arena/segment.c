@@ -38,7 +38,8 @@ Segment *segments_take(weir_pool *pool, size_t huge_size, Use use) {
     segment->holes = 1;
     segment->heat = 0;
     segment->idle_since = arena->old.serial;
-    segment->verge = segment->hit_at = segment->nursery_until = DAWN;
+    segment->verge = segment->nursery_until = DAWN;
+    segment->hit_at = 0;
     atomic_store_explicit(&segment->moved_at, DAWN, memory_order_relaxed);
   }
   pool->segments += count;

@@ -45,7 +45,7 @@ struct Segment {
   uint32_t reservations; /* trapped allocation points that may still write to it */
   uint32_t scopes;       /* open access scopes, which forbid protection */
   uint32_t idle_since;   /* the count of old collections when it last changed */
-  Time hit_at;           /* its latest write hit */
+  uint64_t hit_at;       /* 1 + the shield's advances at its latest write hit, or 0 */
   Time nursery_until;    /* when it last stopped being young */
   _Atomic Time moved_at; /* when objects last moved into it; read relaxed, with no lock */
   void *data;            /* a span's */

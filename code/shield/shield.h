@@ -73,6 +73,9 @@ bool shield_most_was_written_at_once(const weir_arena *arena);
 /* The old objects in the remembered set, counted until they pass `enough`. */
 size_t shield_written_bytes(const weir_arena *arena, size_t enough);
 
+/* Whether a written unit will still count as written after the running young collection. */
+bool shield_is_hot(const weir_arena *arena, const Segment *unit);
+
 /* visibility.c: hidden segments, and the read barrier */
 
 void shield_hide_all(weir_arena *arena);

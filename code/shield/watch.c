@@ -30,19 +30,22 @@ void shield_note_write(weir_arena *arena, Segment *unit) {
   shield_touch(arena, unit);
 }
 
-static Time hot_span(const weir_arena *arena, const Segment *unit) {
+static uint64_t hot_span(const weir_arena *arena, const Segment *unit) {
   unsigned tracked = arena->shield.barrier == WEIR_BARRIER_TRACKER ? TRACKED_HEAT : 0;
-  return unit->heat > tracked ? (Time)1 << unit->heat : 0;
+  return unit->heat > tracked ? (uint64_t)1 << unit->heat : 0;
+}
+
+static uint64_t since_hit(const weir_arena *arena, const Segment *unit) {
+  return unit->hit_at ? arena->shield.advances + 1 - unit->hit_at : UINT64_MAX;
 }
 
 static void warm(weir_arena *arena, Segment *unit) {
-  Time now = arena->clock.now;
-  if (unit->hit_at != DAWN && now - unit->hit_at <= hot_span(arena, unit) + SOON) {
+  if (since_hit(arena, unit) <= hot_span(arena, unit) + SOON) {
     if (unit->heat < HOTTEST) unit->heat++;
   } else if (unit->heat > 1) {
     unit->heat = 1;
   }
-  unit->hit_at = now;
+  unit->hit_at = arena->shield.advances + 1;
 }
 
 /* Where writes are dense, precision buys nothing and would break up huge pages. */
@@ -128,8 +131,7 @@ void shield_harvest(weir_arena *arena) {
     }
     if (!first) first = segment;
     last = segment;
-    if (segment->pool && arena->clock.now - segment->unit->hit_at > COOLING)
-      segment->unit->heat = 0;
+    if (segment->pool && since_hit(arena, segment->unit) > COOLING) segment->unit->heat = 0;
     if (shield_needed(arena, segment) != PROTECT_TRACKED)
       set_add(&arena->space, SET_STALE, segment);
   }
@@ -150,8 +152,12 @@ void shield_replace_tracker(weir_arena *arena) {
 
 /* Watching again */
 
+bool shield_is_hot(const weir_arena *arena, const Segment *unit) {
+  return since_hit(arena, unit) < hot_span(arena, unit);
+}
+
 static bool is_busy(const weir_arena *arena, const Segment *unit, Time then) {
-  if (then - unit->hit_at < hot_span(arena, unit)) return true;
+  if (shield_is_hot(arena, unit)) return true;
   /* The next nursery will probably include it. */
   return unit->nursery_until > then && (link_is_listed(&unit->shelf) || unit->reservations);
 }
@@ -182,6 +188,7 @@ void shield_advance(weir_arena *arena, Time now, Watch watch) {
     shield_touch(arena, unit);
     allowance_ns -= group_of(space, unit)->split ? SPLIT_SEGMENT_NS : WHOLE_SEGMENT_NS;
   }
+  arena->shield.advances++;
 }
 
 bool shield_most_was_written_at_once(const weir_arena *arena) {

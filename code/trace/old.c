@@ -273,7 +273,7 @@ void old_flip_late(weir_arena *arena, bool rescanned, Budget budget) {
   }
   blacken_mutator(arena);
   FOR_EACH_SEGMENT(unit, &arena->space, SET_WRITTEN) {
-    if (!rescanned) old_rescan(arena, unit);
+    if (!rescanned || arena->old.unshaded) old_rescan(arena, unit);
     old_refresh_blacktime(arena, unit);
   }
   flip(arena, "late", budget);

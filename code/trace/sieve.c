@@ -16,6 +16,10 @@ typedef struct Sieve {
   const char *slots[BATCH + 64];
 } Sieve;
 
+static uint64_t address_in(uint64_t word) {
+  return word & (((uint64_t)1 << ARCH_ADDRESS_BITS) - 1);
+}
+
 static ARCH_ALWAYS_INLINE void gather(Sieve *sieve, const char *block, uint64_t words,
                                       ArchRange black) {
   size_t count = sieve->count;
@@ -31,7 +35,7 @@ static ARCH_UNSANITIZED size_t find_white(const Sieve *sieve, size_t from) {
   size_t size = (size_t)(sieve->heap.limit - sieve->heap.base);
   for (; from < sieve->count; from++) {
     uint64_t word = (uintptr_t) * (const volatile weir_word *)(const void *)sieve->slots[from];
-    size_t offset = (word & (((uint64_t)1 << ARCH_ADDRESS_BITS) - 1)) - tracer->scan.base;
+    size_t offset = address_in(word) - tracer->scan.base;
     if (offset >= size) continue;
     unsigned filter = tracer->scan.filter[offset >> SEGMENT_SHIFT];
     if (!(filter & FILTER_WHITE)) continue;
@@ -130,4 +134,47 @@ void sieve_unit(Tracer *tracer, Segment *unit, CellClass which) {
     sieve_segment(tracer, &sieve, &cells, CELLS_BLACK);
   else
     sieve_segment(tracer, &sieve, &cells, CELLS_OLD);
+}
+
+/* Young collections */
+
+YoungBounds sieve_bound_young(const Space *space) {
+  YoungBounds bounds = {{NULL, NULL}, {NULL, NULL}};
+  FOR_EACH_SEGMENT(lead, space, SET_YOUNG) {
+    char *base = base_of(space, lead);
+    if (!bounds.all.base) bounds.all.base = bounds.all.limit = base;
+    if (base - bounds.all.limit > bounds.gap.limit - bounds.gap.base)
+      bounds.gap = (ArchRange){bounds.all.limit, base};
+    bounds.all.limit = base + block_length(lead) * SEGMENT_SIZE;
+  }
+  return bounds;
+}
+
+ARCH_UNSANITIZED size_t sieve_lines(const Tracer *tracer, YoungBounds young, char *first,
+                                    char *lines[LINES_AT_ONCE]) {
+  const Space *space = &tracer->arena->space;
+  if (tracer->shading)
+    young = (YoungBounds){.all = {space->base, space->base + space_frontier(space) * SEGMENT_SIZE}};
+  ArchSearch *search = arch_search();
+  size_t found = 0;
+  for (char *block = first; block < first + (size_t)LINES_AT_ONCE * LINE_SIZE; block += BLOCK) {
+    for (uint64_t words = search(block, young.all, young.gap); words; words &= words - 1) {
+      size_t at = (size_t)arch_lowest_bit(words) * WORD;
+      const char *address = (const char *)(uintptr_t)address_in(
+          (uintptr_t) * (const weir_word *)(const void *)(block + at));
+      size_t offset = offset_of(space, address);
+      unsigned filter = space->filter[offset >> SEGMENT_SHIFT],
+               wanted = filter & tracer->scan.wanted;
+      if (!wanted || !(filter & FILTER_SECTION || object_is(tracer, offset, filter, CELLS_YOUNG) ||
+                       (wanted & FILTER_WHITE && object_is(tracer, offset, filter, CELLS_WHITE))))
+        continue;
+      if (filter & FILTER_COPY) { /* its children were most likely made just before it */
+        arch_prefetch_for_write(address);
+        arch_prefetch_for_write(address - CACHE_LINE);
+      }
+      char *line = block + at / LINE_SIZE * LINE_SIZE;
+      if (found == 0 || lines[found - 1] != line) lines[found++] = line;
+    }
+  }
+  return found;
 }

@@ -1,5 +1,5 @@
-/* Rescanning a unit whose format is plain. Few of its references lead to anything white, so a
- * search of its words finds the runs that may, and the format scans only those. */
+/* Scanning a unit again, if its format is plain. Few of its references lead to anything white or
+ * young, so a search of its words finds the parts that may, and the format scans only those. */
 #ifndef WEIR_SIEVE_H
 #define WEIR_SIEVE_H
 
@@ -7,5 +7,20 @@
 
 /* As tracer_scan_unit, for a marker that wants only white objects. */
 void sieve_unit(Tracer *tracer, Segment *unit, CellClass which);
+
+/* The stretches of memory that scan_part may be given. */
+enum { LINE_SIZE = 64, LINES_AT_ONCE = 64 };
+
+/* The young segments lie in `all`, and outside `gap`. */
+typedef struct YoungBounds {
+  ArchRange all, gap;
+} YoungBounds;
+
+YoungBounds sieve_bound_young(const Space *space);
+
+/* Lists the lines among the next LINES_AT_ONCE in which a word may lead to something that a young
+ * collection wants, and prefetches the targets. Returns how many. */
+size_t sieve_lines(const Tracer *tracer, YoungBounds young, char *first,
+                   char *lines[LINES_AT_ONCE]);
 
 #endif

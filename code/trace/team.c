@@ -84,8 +84,11 @@ static bool touch_ahead(weir_arena *arena) {
     atomic_store_explicit(&arena->team.touching, false, memory_order_relaxed);
   heap_unlock_masked(arena);
   if (!first) return false;
-  volatile char *base = base_of(space, first);
-  for (size_t offset = 0; offset < GROUP_SIZE; offset += arch_page_size()) base[offset] = 0;
+  char *base = base_of(space, first);
+  arch_set_apart(base, GROUP_SIZE, true);
+  for (size_t offset = 0; offset < GROUP_SIZE; offset += arch_page_size())
+    ((volatile char *)base)[offset] = 0;
+  arch_set_apart(base, GROUP_SIZE, false);
   heap_lock_masked(arena);
   space_give(space, first, GROUP_SEGMENTS);
   arena->team.touched = NULL;

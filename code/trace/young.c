@@ -13,12 +13,16 @@
 #include "shield/shield.h"
 #include "trace/mark.h"
 #include "trace/old.h"
+#include "trace/sieve.h"
 #include "trace/sweep.h"
 #include "trace/verify.h"
 
 /* Adjacent survivors are scanned in one call up to this size. Beyond it the order would turn from
  * depth first to breadth first, and scatter each object's children. */
 enum { RANGE_SIZE = 512 };
+
+/* The holes of old segments are cold, and come in address order. */
+enum { HOLES_AHEAD = 512 };
 
 /* As many cache misses as can overlap. */
 enum { REMEMBERED_BATCH = 32 };
@@ -71,6 +75,7 @@ static ARCH_ALWAYS_INLINE void *promote(Tracer *tracer, Segment *segment, char *
     tracer->nailed += size;
     return keep_object(tracer, segment, object);
   }
+  arch_prefetch_for_write(memory + HOLES_AHEAD);
   moved = object_move(tracer, pool, object, memory, size);
   if (pool->format.scan) push_range(tracer, memory, memory + size);
   return moved;
@@ -100,7 +105,9 @@ static void drain_stack(Tracer *tracer) {
   bool quad = rule_is(tracer->arena, WEIR_RULE_QUAD);
   while (tracer->top != tracer->stack) {
     tracer->top -= 2;
-    char *start = tracer->top[0], *end = tracer->top[1];
+    /* As one vector, these would wait for the two stores that have just written them. */
+    void *const volatile *range = tracer->top;
+    char *start = range[0], *end = range[1];
     Segment *segment = segment_at(space, start);
     if (ARCH_UNLIKELY(quad)) blacken_objects(segment->pool, (weir_range){start, end});
     if (ARCH_UNLIKELY(segment->huge_size)) {
@@ -116,17 +123,48 @@ static void drain_stack(Tracer *tracer) {
   }
 }
 
-static void scan_old_objects(Tracer *tracer, Segment *unit) {
+/* Each line's survivors are copied with all that they lead to before the next line's, so that what
+ * the host will read together lies together. */
+static void scan_lines(Tracer *tracer, Segment *unit, YoungBounds young) {
+  const Space *space = &tracer->arena->space;
+  const weir_format *format = &unit->pool->format;
+  char *start = base_of(space, unit->lead), *end = start + unit->huge_size;
+  char *from = base_of(space, unit), *lines[LINES_AT_ONCE];
+  bool shading = tracer->shading, survivors_shade = new_objects_shade(tracer->arena);
+  if (end > from + SEGMENT_SIZE) end = from + SEGMENT_SIZE;
+  for (; from < end; from += (size_t)LINES_AT_ONCE * LINE_SIZE) {
+    size_t count = sieve_lines(tracer, young, from, lines);
+    for (size_t i = 0; i < count && lines[i] < end; i++) {
+      tracer->unit = unit;
+      tracer->scan.data = format->data;
+      format->scan_part(&tracer->scan, start + format->header_size, lines[i],
+                        end - lines[i] > LINE_SIZE ? lines[i] + LINE_SIZE : end);
+      set_shading(tracer, survivors_shade);
+      drain_stack(tracer);
+      set_shading(tracer, shading);
+    }
+  }
+}
+
+/* Given bounds, it searches a section of a plain array instead. */
+static void scan_class(Tracer *tracer, Segment *unit, CellClass which, const YoungBounds *young) {
+  if (!young || !is_sectioned(unit) || !unit->pool->format.plain)
+    tracer_scan_unit(tracer, unit, which);
+  else if (cell_is(cells_of(&tracer->arena->space, unit->lead).pairs, 0, which))
+    scan_lines(tracer, unit, *young);
+}
+
+static void scan_old_objects(Tracer *tracer, Segment *unit, const YoungBounds *young) {
   weir_arena *arena = tracer->arena;
   shield_expose(arena, unit, true);
-  tracer_scan_unit(tracer, unit, surviving_cells(&arena->space, unit));
+  scan_class(tracer, unit, surviving_cells(&arena->space, unit), young);
   if (rule_is(arena, WEIR_RULE_QUAD)) blacken_unit(unit);
   /* White objects must not shade, or dead ones would keep others alive. After the flip none of them
    * can refer to a young object. */
   if (arena->old.phase == PHASE_MARKING && *filter_of(&arena->space, unit) & FILTER_WHITE) {
     bool shading = tracer->shading;
     set_shading(tracer, false);
-    tracer_scan_unit(tracer, unit, CELLS_WHITE);
+    scan_class(tracer, unit, CELLS_WHITE, young);
     set_shading(tracer, shading);
   }
 }
@@ -157,7 +195,7 @@ static void drain(Tracer *tracer) {
     Segment *unit = set_next(space, SET_OVERFLOW, 0);
     if (!unit) return;
     set_remove(space, SET_OVERFLOW, unit);
-    scan_old_objects(tracer, unit);
+    scan_old_objects(tracer, unit, NULL);
   }
 }
 
@@ -167,6 +205,9 @@ static void condemn(weir_arena *arena) {
     bool copy = segment_can_move(arena, lead);
     filter_change(&arena->space, lead, copy ? FILTER_YOUNG | FILTER_COPY : FILTER_YOUNG, 0);
     shield_expose(arena, lead, true);
+    Cells cells = cells_of(&arena->space, lead); /* which another CPU may have written */
+    for (size_t i = 0; i < cells.count / 64; i += CACHE_LINE / sizeof *cells.pairs)
+      arch_prefetch_for_write(&cells.pairs[i]);
   }
 }
 
@@ -189,13 +230,20 @@ size_t young_collect(weir_arena *arena) {
   tracer->checking = arena->options.verify;
   bool shading = new_objects_shade(arena);
   bool shaded = rule_is(arena, WEIR_RULE_DIJKSTRA); /* what was stored in old objects */
+  /* While the markers are busy, most of what a large array refers to is white. A hot one stays in
+   * the remembered set, so it can be marked through later, for less. */
+  bool early = arena->old.phase == PHASE_MARKING && !is_software(arena) && mark_has_work(arena);
+  arena->old.unshaded = false;
+  YoungBounds young = sieve_bound_young(space);
   set_shading(tracer, shading);
   tracer_scan_roots(tracer);
   FOR_EACH_SEGMENT(unit, space, SET_WRITTEN) {
     if (unit->used == 0 && !unit->held) continue; /* to-space is counted when it is released */
     arena->statistics.segments_remembered++;
-    set_shading(tracer, shading && !shaded);
-    scan_old_objects(tracer, unit);
+    bool later = early && is_sectioned(unit) && shield_is_hot(arena, unit);
+    arena->old.unshaded |= later;
+    set_shading(tracer, shading && !shaded && !later);
+    scan_old_objects(tracer, unit, &young);
     set_shading(tracer, shading);
     drain_stack(tracer);
   }

@@ -13,6 +13,7 @@ bool arch_system_discard(void *base, size_t size) {
 
 void arch_prefer_huge_pages(void *base, size_t size) { (void)base, (void)size; }
 void arch_restore_huge_page(void *base, size_t size) { (void)base, (void)size; }
+void arch_set_apart(void *base, size_t size, bool apart) { (void)base, (void)size, (void)apart; }
 
 bool arch_system_readable(void *base, size_t size) {
   return msync(base, size, MS_ASYNC) == 0 || errno != ENOMEM;
