@@ -348,10 +348,14 @@ void old_start(weir_arena *arena, OldPlan plan, Budget budget) {
   old->started_ns = arch_nanoseconds();
   atomic_store_explicit(&old->marked, 0, memory_order_relaxed);
   atomic_store_explicit(&old->has_ephemerons, false, memory_order_relaxed);
+  size_t holes = 0;
   for (Segment *segment = space->segments, *end = segment + space_frontier(space); segment < end;
-       segment++)
-    if (is_collected(segment) && segment->lead == segment) condemn(arena, segment, plan.evacuate);
-  pacer_old_started(&arena->pacer, old->condemned, old->started_ns);
+       segment++) {
+    if (!is_collected(segment) || segment->lead != segment) continue;
+    condemn(arena, segment, plan.evacuate);
+    if (!segment->huge_size) holes += SEGMENT_SIZE - segment->used;
+  }
+  pacer_old_started(&arena->pacer, old->condemned, holes, old->started_ns);
   event_emit(arena, WEIR_EVENT_OLD_START, plan.cause, old->started_ns, old->condemned, 0);
 
   if (plan.style == STYLE_LATE) {

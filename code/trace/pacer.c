@@ -69,11 +69,18 @@ static void size_nursery(Pacer *pacer, size_t wanted) {
   pacer->nursery = larger(size, SMALLEST_NURSERY);
 }
 
-/* goal = live x (1 + overhead), but no further than most of the way to the limit. */
+/* size x overhead, but no further than most of the way to the limit. */
+static size_t room_beyond(const Pacer *pacer, size_t size) {
+  size_t room = larger(bytes((double)size * pacer->overhead), SMALLEST_HEADROOM);
+  if (!pacer->limit) return room;
+  return smaller(room, larger(beyond(pacer->limit, size) / 4 * 3, SMALLEST_NURSERY));
+}
+
 static void set_goal(Pacer *pacer) {
-  size_t room = larger(bytes((double)pacer->live * pacer->overhead), SMALLEST_HEADROOM);
-  if (pacer->limit)
-    room = smaller(room, larger(beyond(pacer->limit, pacer->live) / 4 * 3, SMALLEST_NURSERY));
+  size_t room = room_beyond(pacer, pacer->live);
+  /* Where most of the memory held is holes that nothing fits, collecting often saves little. */
+  if (!pacer->limit || 2 * (pacer->live + pacer->holes) < pacer->limit)
+    room = larger(room, room_beyond(pacer, smaller(pacer->holes, 3 * pacer->live)));
   pacer->goal = pacer->live + room;
   /* Without other threads the runway is a choice: half the room keeps slices well apart. */
   if (!pacer->background) pacer->runway = room / 3;
@@ -211,7 +218,8 @@ bool pacer_is_pressed(const Pacer *pacer) {
          (pacer->limit && pacer->heap > pacer->limit / 4 * 3);
 }
 
-void pacer_old_started(Pacer *pacer, size_t condemned, uint64_t now_ns) {
+void pacer_old_started(Pacer *pacer, size_t condemned, size_t holes, uint64_t now_ns) {
+  pacer->holes = holes;
   pacer->heap_at_start = pacer->heap;
   pacer->work = smaller(condemned, pacer->live + pacer->live / 4 + SMALLEST_HEADROOM);
   pacer->started_ns = now_ns;
@@ -272,7 +280,8 @@ void pacer_old_traced(Pacer *pacer, size_t live, bool full, uint64_t now_ns) {
 /* Holes up to the headroom will be filled before the next collection, and are no waste. A heap that
  * overshot its goal once has more for a while, so a modest excess has to last. */
 void pacer_old_swept(Pacer *pacer, size_t waste, bool compacted) {
-  pacer->wasteful = !compacted && waste > 2 * headroom(pacer) ? pacer->wasteful + 1 : 0;
-  pacer->fragmented =
-      pacer->wasteful >= WASTEFUL_COLLECTIONS || (pacer->wasteful && waste > 2 * pacer->goal);
+  size_t room = room_beyond(pacer, pacer->live);
+  pacer->wasteful = !compacted && waste > 2 * room ? pacer->wasteful + 1 : 0;
+  pacer->fragmented = pacer->wasteful >= WASTEFUL_COLLECTIONS ||
+                      (pacer->wasteful && waste > 2 * (pacer->live + room));
 }

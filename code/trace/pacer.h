@@ -31,6 +31,7 @@ typedef struct Pacer {
   size_t full_live; /* at the latest one that pardoned nothing */
   size_t goal;      /* the size at which a collection should end */
   size_t runway;    /* how much the heap is expected to grow during one */
+  size_t holes;     /* that were still empty when the latest one started */
   size_t heap_at_start, work;
   uint64_t started_ns, ended_ns, work_ns;
   bool growing;      /* the latest collection found next to nothing dead, so there is no hurry */
@@ -97,7 +98,8 @@ bool pacer_old_is_near(const Pacer *pacer);
 /* Whether the next collection should ignore pardons. */
 bool pacer_is_pressed(const Pacer *pacer);
 
-void pacer_old_started(Pacer *pacer, size_t condemned, uint64_t now_ns);
+/* `holes` is the free space that is left in segments that hold objects. */
+void pacer_old_started(Pacer *pacer, size_t condemned, size_t holes, uint64_t now_ns);
 
 /* Whether marking has fallen behind, so that the allocating thread should help. */
 bool pacer_is_behind(const Pacer *pacer, size_t marked, uint64_t now_ns);

@@ -66,6 +66,8 @@ static bool use_memory(const Trial *trial) {
   if (done) {
     memset(pages, 1, size);
     arch_restore_huge_page(pages, size);
+    arch_set_apart(pages, size, true);
+    arch_set_apart(pages, size, false);
     use_the_tracker(size);
     done = !arch_can_protect() || use_faults(trial);
     arch_decommit(pages + 3 * page, page);

@@ -90,6 +90,105 @@ static void a_plain_format_scans_again_only_what_leads_to_white(void) {
   CU_ASSERT(scanned_by_flip((Flavour){0}, ENCODING_PLAIN, false) > 8 * WEIR_SEGMENT_SIZE);
 }
 
-SUITE(TEST(a_plain_format_scans_again_only_what_leads_to_white),
+static void a_young_collection_scans_one_line_of_a_plain_array(void) {
+  if (lacks_protection()) return;
+  enum { SLOTS = 30001, LINE = 64 };
+  static const size_t slots[] = {0, 8189, 8190, SLOTS - 1};
+  for (unsigned i = 0; i < 4 * ENCODING_COUNT; i++) {
+    HostOptions options = host_options_stepwise(WEIR_FLIP_LATE);
+    options.flavours[POOL_MARKSWEEP] = (Flavour){.align16 = i & 1, .prefix = i & 2, .plain = true};
+    Host *host = host_create(&options);
+    MUST(weir_park(host->arena));
+    Object *array = host->roots[0] = host_new(host, POOL_MARKSWEEP, (Shape){.strong = SLOTS});
+    host_collect(host, WEIR_COLLECT_YOUNG);
+    for (size_t j = 0; j < sizeof slots / sizeof *slots; j++) {
+      object_store(array, slots[j],
+                   reference_encode(host_new(host, POOL_COPY, cell), (Encoding)(i / 4)));
+      uint64_t before = host_scanned(host, POOL_MARKSWEEP);
+      host_collect(host, WEIR_COLLECT_YOUNG);
+      uint64_t scanned = host_scanned(host, POOL_MARKSWEEP) - before;
+      CU_ASSERT(scanned > 0 && scanned <= LINE);
+      CU_ASSERT(object_is(object_get(array, slots[j]), host->last_id));
+    }
+    MUST(weir_verify(host->arena));
+    host_destroy(host);
+  }
+}
+
+static void a_list_under_a_plain_array_is_copied_in_one_piece(void) {
+  HostOptions options = host_options_stepwise(WEIR_FLIP_LATE);
+  options.flavours[POOL_MARKSWEEP].plain = true;
+  Host *host = host_create(&options);
+  MUST(weir_park(host->arena));
+  Object *array = host->roots[0] = host_new(host, POOL_MARKSWEEP, (Shape){.strong = 30000});
+  host_collect(host, WEIR_COLLECT_YOUNG);
+  for (size_t slot = 0; slot < 1000; slot += 10) {
+    host_push(host, POOL_COPY, cell, 2, &host->roots[1]);
+    object_set(array, slot, host->roots[1]);
+    host->roots[1] = NULL;
+  }
+  host_collect(host, WEIR_COLLECT_YOUNG);
+  for (size_t slot = 0; slot < 1000; slot += 10) {
+    const Object *head = object_get(array, slot);
+    CU_ASSERT_PTR_EQUAL(object_get(head, 0), (const char *)head + object_size(head));
+  }
+  host_destroy(host);
+}
+
+/* Returns an array whose first section is hot. */
+static Object *hot_array(Host *host) {
+  Object *array = host->roots[0] = host_new(host, POOL_MARKSWEEP, (Shape){.strong = 30000});
+  for (size_t round = 0; round < 80; round++) {
+    object_set(array, 0, NULL);
+    host_collect(host, WEIR_COLLECT_YOUNG);
+  }
+  return array;
+}
+
+static void a_segment_stays_hot_through_old_collections(void) {
+  if (lacks_protection()) return;
+  HostOptions options = host_options_stepwise(WEIR_FLIP_LATE);
+  Host *host = host_create(&options);
+  MUST(weir_park(host->arena));
+  Object *array = hot_array(host);
+  weir_statistics before = host_statistics(host);
+  for (size_t round = 0; round < 10; round++) {
+    host_collect(host, WEIR_COLLECT_FULL);
+    object_set(array, 0, NULL);
+    host_collect(host, WEIR_COLLECT_YOUNG);
+  }
+  weir_statistics after = host_statistics(host);
+  CU_ASSERT(after.write_hits + after.tracked_writes <=
+            before.write_hits + before.tracked_writes + 1);
+  host_destroy(host);
+}
+
+/* The last cell of a long list moves into the array, behind the marker. */
+static void what_hides_in_a_hot_array_is_found_by_the_flip(void) {
+  if (lacks_protection()) return;
+  HostOptions options = host_options_stepwise(WEIR_FLIP_LATE);
+  Host *host = host_create(&options);
+  MUST(weir_park(host->arena));
+  host_push(host, POOL_MARKSWEEP, cell, 2, &host->roots[1]);
+  Object *before_last = host->roots[1];
+  uint32_t id = host->last_id - 1;
+  host_push(host, POOL_MARKSWEEP, cell, 200000, &host->roots[1]);
+  Object *array = hot_array(host);
+  host_collect(host, WEIR_COLLECT_START);
+  for (size_t step = 0; step < 20; step++) MUST(weir_step(host->arena, 0, NULL));
+  CU_ASSERT_EQUAL(host_statistics(host).late_flips, 0);
+  object_set(array, 0, object_get(before_last, 0));
+  object_set(before_last, 0, NULL);
+  host_collect(host, WEIR_COLLECT_FINISH);
+  MUST(weir_verify(host->arena));
+  CU_ASSERT(object_is(object_get(array, 0), id));
+  host_destroy(host);
+}
+
+SUITE(TEST(a_young_collection_scans_one_line_of_a_plain_array),
+      TEST(a_list_under_a_plain_array_is_copied_in_one_piece),
+      TEST(a_segment_stays_hot_through_old_collections),
+      TEST(what_hides_in_a_hot_array_is_found_by_the_flip),
+      TEST(a_plain_format_scans_again_only_what_leads_to_white),
       TEST(a_segment_that_is_written_often_goes_to_the_tracker),
       TEST(a_read_beside_a_weak_table_does_not_finish_the_trace))

@@ -56,7 +56,7 @@ static void collect_old(History *history, const Program *program) {
   if (!history->marking) {
     history->marking = pacer_old_cause(pacer, now) != CAUSE_NONE;
     history->marked = 0;
-    if (history->marking) pacer_old_started(pacer, pacer->heap, now);
+    if (history->marking) pacer_old_started(pacer, pacer->heap, 0, now);
     return;
   }
   size_t live = program->live < pacer->heap_at_start ? program->live : pacer->heap_at_start;
@@ -175,17 +175,33 @@ static void only_lasting_or_extreme_waste_asks_for_compaction(void) {
   CU_ASSERT_EQUAL(pacer_old_cause(pacer, 0), CAUSE_FRAGMENTATION);
 }
 
+static size_t goal_with_holes(size_t holes, size_t limit) {
+  History history = history_with(0.002, 0.5, limit, true);
+  history.pacer.heap = 100 * MIB;
+  pacer_old_started(&history.pacer, 100 * MIB, holes, 0);
+  pacer_old_traced(&history.pacer, 100 * MIB, true, 0);
+  return history.pacer.goal;
+}
+
+static void a_heap_that_is_mostly_holes_is_collected_less_often(void) {
+  CU_ASSERT_EQUAL(goal_with_holes(100 * MIB, 0), 150 * MIB);
+  CU_ASSERT_EQUAL(goal_with_holes(200 * MIB, 0), 200 * MIB);
+  CU_ASSERT_EQUAL(goal_with_holes(900 * MIB, 0), 250 * MIB);
+  CU_ASSERT_EQUAL(goal_with_holes(200 * MIB, 320 * MIB), 150 * MIB);
+}
+
 /* Until it is swamped, a thread that helps keeps at least two fifths of the time. */
 static void helping_leaves_the_mutator_its_share(void) {
   History history = settled(history_with(0.002, 0.7, 0, true), &typical);
   Pacer *pacer = &history.pacer;
-  pacer_old_started(pacer, pacer->heap, 0);
+  pacer_old_started(pacer, pacer->heap, 0, 0);
   for (; !pacer_is_swamped(pacer); pacer_promoted(pacer, MIB))
     CU_ASSERT(pacer_respite(pacer, 3000) >= 2000);
   CU_ASSERT(pacer->heap > pacer->goal && pacer->heap < 3 * pacer->goal);
 }
 
-SUITE(TEST(helping_leaves_the_mutator_its_share), TEST(the_heap_stays_near_the_overhead),
+SUITE(TEST(a_heap_that_is_mostly_holes_is_collected_less_often),
+      TEST(helping_leaves_the_mutator_its_share), TEST(the_heap_stays_near_the_overhead),
       TEST(a_collection_starts_in_time_so_that_nobody_helps),
       TEST(a_thread_that_outruns_the_collector_helps), TEST(the_heap_keeps_under_a_limit),
       TEST(the_nursery_fits_the_pause_goal),

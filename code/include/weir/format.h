@@ -34,9 +34,10 @@ typedef struct weir_format {
   /* Fixes each reference in a range of objects, which may include forwarded ones. NULL if the
    * objects hold no references. */
   void (*scan)(weir_scan *scan, void *base, void *limit);
-  /* Fixes those references of one large object that are stored in [from, to). It may read the
-   * object's first 4 KiB, and may write only in [from, to). Optional: without it a large object is
-   * protected, remembered and scanned as a whole. */
+  /* Fixes those references of one large object that are stored in [from, to), whose ends are the
+   * object's or a multiple of 64 bytes into its memory. It may read the object's first 4 KiB, and
+   * may write only in [from, to). Optional: without it a large object is protected, remembered and
+   * scanned as a whole. */
   void (*scan_part)(weir_scan *scan, void *object, void *from, void *to);
   /* The object's address plus its size, which never changes, even when it is forwarded. */
   void *(*skip)(void *object);
