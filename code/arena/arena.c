@@ -10,9 +10,9 @@
 #include "observe/environment.h"
 #include "observe/files.h"
 #include "shield/shield.h"
-#include "trace/schedule.h"
 #include "trace/skipped.h"
 #include "trace/team.h"
+#include "trace/trim.h"
 
 #define DEFAULT_PAUSE 0.002
 
@@ -252,7 +252,7 @@ weir_result weir_set_spare(weir_arena *arena, double share) {
   weir_result result = arena_enter(arena, "weir_set_spare");
   if (result != WEIR_OK) return result;
   arena->spare_share = share;
-  collector_trim(arena, SIZE_MAX);
+  trim_some(arena, SIZE_MAX);
   arena_leave(arena);
   return WEIR_OK;
 }

@@ -319,6 +319,9 @@ static bool make_resident(Space *space, size_t group, uint32_t wanted) {
       return false;
     record->resident |= low_bits(count) << first;
     space->resident += count;
+    size_t again = count < space->returned ? count : space->returned;
+    space->returned -= again;
+    space->missed += again;
     missing &= ~record->resident;
   }
   return true;
@@ -427,6 +430,7 @@ static bool return_run(weir_arena *arena, size_t group) {
   record->resident &= ~(low_bits(count) << first);
   record->split = record->resident != 0;
   space->resident -= count;
+  space->returned += count;
   arena->statistics.bytes_returned += count * SEGMENT_SIZE;
   return true;
 }

@@ -57,9 +57,11 @@ typedef struct Space {
   /* The heap lock guards the rest. */
   _Atomic size_t frontier; /* segments from here on were never used; markers read it relaxed */
   size_t extent;
-  size_t in_use, resident;                   /* counts of segments */
-  size_t fixed_bytes;                        /* of tables that do not grow */
-  size_t limit;                              /* in bytes; 0 for none */
+  size_t in_use, resident; /* counts of segments */
+  size_t returned, missed; /* segments given back lately, and those that were then needed again */
+  uint64_t aged_ns;        /* when those two last decayed */
+  size_t fixed_bytes;      /* of tables that do not grow */
+  size_t limit;            /* in bytes; 0 for none */
   size_t first_free[USE_COUNT], first_empty; /* no earlier group will do */
   bool growing;                              /* a new huge page was needed lately */
   weir_result refusal;                       /* why space_take last failed */

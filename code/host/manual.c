@@ -2,6 +2,7 @@
 #include "host/point.h"
 #include "trace/pause.h"
 #include "trace/schedule.h"
+#include "trace/trim.h"
 
 void weir_arena_lock(weir_arena *arena) {
   if (running_collector)
@@ -42,7 +43,7 @@ void weir_span_return(weir_pool *pool, void *base) {
     fatal(arena, "class \"%s\": weir_span_return was given %p, which is not its span",
           pool->class.name, base);
   segments_free(arena, lead);
-  if (arena->old.phase == PHASE_IDLE) collector_trim(arena, SIZE_MAX);
+  if (arena->old.phase == PHASE_IDLE) trim_some(arena, SIZE_MAX);
   heap_unlock(arena);
 }
 

@@ -15,20 +15,31 @@ void grey_sections(const Tracer *tracer, Segment *lead) {
   }
 }
 
-void mark_grey(Tracer *tracer, void *object) {
+/* Sets nails in the word that holds the object's. */
+static ARCH_ALWAYS_INLINE void grey_nails(Tracer *tracer, const void *object, uint64_t nails) {
   const Space *space = &tracer->arena->space;
   Segment *segment = segment_at(space, object);
-  nail_set(space, object, tracer->shared);
+  nails_set(nail_word(space, object), nails, tracer->shared);
   set_add(space, SET_GREY, segment);
   if (segment->huge_size) grey_sections(tracer, segment);
 }
 
+void mark_grey(Tracer *tracer, void *object) {
+  grey_nails(tracer, object, nail_bit(&tracer->arena->space, object));
+}
+
 /* The oldest entries go, as they are the likeliest to lead to much work. */
 void spill(Tracer *tracer, size_t count) {
+  const Space *space = &tracer->arena->space;
+  void *const *stack = tracer->stack;
+  uint64_t nails = 0; /* neighbours share one atomic operation */
   for (size_t i = 0; i < count; i++) {
     if (i + PREFETCH_DEPTH < count)
-      arch_prefetch_for_write(nail_word(&tracer->arena->space, tracer->stack[i + PREFETCH_DEPTH]));
-    mark_grey(tracer, tracer->stack[i]);
+      arch_prefetch_for_write(nail_word(space, stack[i + PREFETCH_DEPTH]));
+    nails |= nail_bit(space, stack[i]);
+    if (i + 1 < count && nail_word(space, stack[i + 1]) == nail_word(space, stack[i])) continue;
+    grey_nails(tracer, stack[i], nails);
+    nails = 0;
   }
   tracer->top -= count;
   memmove(tracer->stack, tracer->stack + count,

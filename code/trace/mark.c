@@ -230,10 +230,19 @@ static ARCH_ALWAYS_INLINE void drain_loop(Tracer *tracer, bool shared, bool guar
       continue;
     }
     const weir_format *format = &segment->pool->format;
-    if (stays && format->scan && !segment->huge_size && (!shared || format->concurrent))
-      mark_nearby(tracer, segment, object);
-    else
+    size_t more = 0;
+    bool near = stays && !segment->huge_size && (!shared || format->concurrent || !format->scan);
+    while (near && out + more != in &&
+           ((uintptr_t)waiting[(out + more) % PREFETCH_DEPTH] ^ (uintptr_t)object) < SEGMENT_SIZE)
+      more++;
+    if (near && (more || format->scan)) {
+      void **list = nearby_list(tracer);
+      list[more] = object;
+      for (size_t i = more; i-- > 0;) list[i] = waiting[out++ % PREFETCH_DEPTH];
+      mark_nearby(tracer, segment, more + 1);
+    } else {
       mark_object(tracer, segment, object, shared);
+    }
     if (guarded) note_blocked(tracer);
   }
   while (out != in) push(tracer, waiting[out++ % PREFETCH_DEPTH]);

@@ -41,43 +41,46 @@ static ARCH_ALWAYS_INLINE char *next_nearby(Tracer *tracer, void **bottom, const
   return NULL;
 }
 
-static ARCH_ALWAYS_INLINE void mark_all(Tracer *tracer, Segment *segment, char *object,
-                                        bool shared) {
+static ARCH_ALWAYS_INLINE void mark_all(Tracer *tracer, Segment *segment, size_t count, bool shared,
+                                        bool scans) {
   const weir_pool *pool = segment->pool;
   const weir_format *format = &pool->format;
   ArchBitPair *pairs = tracer->cells[pool->wide];
   unsigned shift = NARROW_CELL_SHIFT + pool->wide;
   uintptr_t origin = tracer->scan.base + format->header_size;
-  void **bottom = tracer->met + MET_ENTRIES;
+  void **bottom = nearby_list(tracer);
+  char *object = bottom[count - 1];
   Pending pending = {&pairs[((uintptr_t)object - origin) >> shift >> 6], 0};
   size_t cells = 0;
   tracer->unit = segment;
   tracer->scan.data = format->data;
-  tracer->scan.next = bottom;
+  tracer->scan.next = bottom + count - 1;
   tracer->scan.limit = bottom + NEAR_ENTRIES;
   for (const char *last = object; object; object = next_nearby(tracer, bottom, object)) {
     size_t cell = ((uintptr_t)object - origin) >> shift, offset = cell % 64;
     if (&pairs[cell / 64] != pending.pair) {
-      prefetch_past(last, object);
+      if (scans) prefetch_past(last, object);
       last = object;
       cells += flush(pending, shared);
       pending = (Pending){&pairs[cell / 64], 0};
     }
     if (!((cells_select(pending.pair, CELLS_WHITE) & ~pending.bits) >> offset & 1)) continue;
-    size_t size = object_size(pool, object), count = size >> shift;
-    if (offset + count < 64)
-      pending.bits |= (((uint64_t)1 << count) - 1) << offset;
-    else if (cells_set(pairs, cell, count, shared ? PLANE_MARK_SHARED : PLANE_MARK))
-      cells += count;
-    format->scan(&tracer->scan, object, object + size);
+    size_t size = object_size(pool, object), length = size >> shift;
+    if (offset + length < 64)
+      pending.bits |= (((uint64_t)1 << length) - 1) << offset;
+    else if (cells_set(pairs, cell, length, shared ? PLANE_MARK_SHARED : PLANE_MARK))
+      cells += length;
+    if (scans) format->scan(&tracer->scan, object, object + size);
   }
   tracer->scan.limit = bottom;
   tracer->marked += (cells + flush(pending, shared)) << shift;
 }
 
-void mark_nearby(Tracer *tracer, Segment *segment, char *object) {
-  if (tracer->shared)
-    mark_all(tracer, segment, object, true);
+void mark_nearby(Tracer *tracer, Segment *segment, size_t count) {
+  if (!segment->pool->format.scan)
+    mark_all(tracer, segment, count, tracer->shared, false);
+  else if (tracer->shared)
+    mark_all(tracer, segment, count, true, true);
   else
-    mark_all(tracer, segment, object, false);
+    mark_all(tracer, segment, count, false, true);
 }

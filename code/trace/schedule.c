@@ -10,6 +10,7 @@
 #include "trace/snapshot.h"
 #include "trace/sweep.h"
 #include "trace/team.h"
+#include "trace/trim.h"
 #include "trace/young.h"
 
 /* One chore holds the heap lock for about 50 microseconds. */
@@ -140,29 +141,15 @@ static void pause_full(weir_arena *arena, uint64_t start_ns, void *data) {
     old_start(arena, plan, (Budget){0});
     sweep_some(arena, SIZE_MAX);
   }
-  collector_trim(arena, SIZE_MAX);
+  trim_fully(arena);
 }
 
 /* Chores */
 
-void collector_trim(weir_arena *arena, size_t calls) {
-  const Space *space = &arena->space;
-  const Pacer *pacer = &arena->pacer;
-  size_t in_use = space->in_use * SEGMENT_SIZE;
-  size_t keep =
-      (pacer->goal > in_use ? pacer->goal - in_use : 0) + pacer->goal / 8 + 2 * pacer->nursery;
-  double share = arena->spare_share;
-  if (share >= 0 && share < 1) { /* spare <= share x (spare + the rest) */
-    double most = (double)(space_committed(space) - space_spare(space)) * share / (1 - share);
-    if (most < (double)keep) keep = (size_t)most;
-  }
-  arena->trimming = space_trim(arena, keep, calls);
-}
-
 static bool do_chore(weir_arena *arena) {
   if (sweep_some(arena, SWEEP_BATCH)) return true;
-  if (!arena->trimming) return false;
-  collector_trim(arena, TRIM_CALLS);
+  if (!trim_is_due(arena)) return false;
+  trim_some(arena, TRIM_CALLS);
   return true;
 }
 

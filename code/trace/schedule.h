@@ -31,9 +31,6 @@ void collector_finish_in_pause(weir_arena *arena, uint64_t start_ns);
 bool collector_has_background_chore(const weir_arena *arena);
 bool collector_background_chore(weir_arena *arena);
 
-/* Returns spare memory, in `calls` system calls at most. */
-void collector_trim(weir_arena *arena, size_t calls);
-
 /* How much an allocation point may take between polls under torture; 0 if there is none. */
 size_t collector_torture_interval(const weir_arena *arena);
 

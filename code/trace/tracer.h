@@ -130,21 +130,26 @@ static inline SetWord *nail_word(const Space *space, const void *address) {
   return &space->nailboard[offset_of(space, address) >> (NARROW_CELL_SHIFT + 6)];
 }
 
+static inline uint64_t nail_bit(const Space *space, const void *address) {
+  return (uint64_t)1 << (offset_of(space, address) >> NARROW_CELL_SHIFT) % 64;
+}
+
 static inline bool nail_test(const Space *space, const void *address) {
-  size_t nail = offset_of(space, address) >> NARROW_CELL_SHIFT;
-  return atomic_load_explicit(&space->nailboard[nail / 64], memory_order_relaxed) >> nail % 64 & 1;
+  return atomic_load_explicit(nail_word(space, address), memory_order_relaxed) &
+         nail_bit(space, address);
 }
 
 /* Sequentially consistent when shared: see arena/set.h. */
-static inline void nail_set(const Space *space, const void *address, bool shared) {
-  size_t nail = offset_of(space, address) >> NARROW_CELL_SHIFT;
-  SetWord *word = &space->nailboard[nail / 64];
-  uint64_t bit = (uint64_t)1 << nail % 64;
+static inline void nails_set(SetWord *word, uint64_t bits, bool shared) {
   if (shared)
-    atomic_fetch_or_explicit(word, bit, memory_order_seq_cst);
+    atomic_fetch_or_explicit(word, bits, memory_order_seq_cst);
   else
-    atomic_store_explicit(word, atomic_load_explicit(word, memory_order_relaxed) | bit,
+    atomic_store_explicit(word, atomic_load_explicit(word, memory_order_relaxed) | bits,
                           memory_order_relaxed);
+}
+
+static inline void nail_set(const Space *space, const void *address, bool shared) {
+  nails_set(nail_word(space, address), nail_bit(space, address), shared);
 }
 
 /* ambiguous.c */

@@ -1,0 +1,39 @@
+#include "trace/trim.h"
+
+enum { HALF_LIFE_NS = 1000000000 };
+
+static void decay(weir_arena *arena) {
+  Space *space = &arena->space;
+  uint64_t now = arch_nanoseconds(), halvings = (now - space->aged_ns) / HALF_LIFE_NS;
+  if (halvings == 0) return;
+  space->aged_ns = now;
+  arena->trimming |= space->missed > 0;
+  space->returned = halvings < 32 ? space->returned >> halvings : 0;
+  space->missed = halvings < 32 ? space->missed >> halvings : 0;
+}
+
+bool trim_is_due(weir_arena *arena) {
+  if (arena->space.returned || arena->space.missed) decay(arena);
+  return arena->trimming;
+}
+
+void trim_some(weir_arena *arena, size_t calls) {
+  decay(arena);
+  const Space *space = &arena->space;
+  const Pacer *pacer = &arena->pacer;
+  size_t in_use = space->in_use * SEGMENT_SIZE;
+  size_t keep = (pacer->goal > in_use ? pacer->goal - in_use : 0) + pacer->goal / 8 +
+                2 * pacer->nursery + space->missed * SEGMENT_SIZE;
+  double share = arena->spare_share;
+  if (share >= 0 && share < 1) { /* spare <= share x (spare + the rest) */
+    double most = (double)(space_committed(space) - space_spare(space)) * share / (1 - share);
+    if (most < (double)keep) keep = (size_t)most;
+  }
+  arena->trimming = space_trim(arena, keep, calls);
+}
+
+void trim_fully(weir_arena *arena) {
+  arena->space.missed = 0;
+  trim_some(arena, SIZE_MAX);
+  arena->space.returned = 0;
+}

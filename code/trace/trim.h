@@ -1,0 +1,18 @@
+/* How much free memory goes back to the system. What the heap will grow into before the next
+ * collection stays. So, for a few seconds, does as much as was given back and then needed again,
+ * since touching a page anew costs several times as much as filling it. These need the heap lock.
+ */
+#ifndef WEIR_TRIM_H
+#define WEIR_TRIM_H
+
+#include "arena/arena.h"
+
+bool trim_is_due(weir_arena *arena);
+
+/* Makes `calls` system calls at most. */
+void trim_some(weir_arena *arena, size_t calls);
+
+/* Keeps only what the heap will grow into. */
+void trim_fully(weir_arena *arena);
+
+#endif
