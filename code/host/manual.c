@@ -43,6 +43,7 @@ void weir_span_return(weir_pool *pool, void *base) {
     fatal(arena, "class \"%s\": weir_span_return was given %p, which is not its span",
           pool->class.name, base);
   segments_free(arena, lead);
+  trim_age(arena, arch_nanoseconds());
   if (arena->old.phase == PHASE_IDLE) trim_some(arena, SIZE_MAX);
   heap_unlock(arena);
 }

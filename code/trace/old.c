@@ -210,7 +210,9 @@ bool old_start_round(weir_arena *arena) {
   Collection *old = &arena->old;
   Pacer *pacer = &arena->pacer;
   if (is_software(arena)) return false;
-  size_t written = set_count(&arena->space, SET_WRITTEN) * SEGMENT_SIZE;
+  /* If a trial of generations began in this pause, what was written is already due a rescan. */
+  size_t written =
+      (set_count(&arena->space, SET_WRITTEN) + set_count(&arena->space, SET_RESCAN)) * SEGMENT_SIZE;
   size_t marked = atomic_load_explicit(&old->marked, memory_order_relaxed);
   bool shrank = old->rounds == 0 || written < old->written_at_round / 3 * 2;
   bool found = old->rounds == 0 ? old->missed_much : marked - old->marked_at_round > FEW_MISSED;
@@ -326,6 +328,17 @@ static Watch watch_for(const weir_arena *arena, Style style) {
              : WATCH_NONE;
 }
 
+/* What the roots refer to is what the host changes next. Were it to cut a list just before a marker
+ * that is still waking, all of the list would be left to the flip. */
+static void get_ahead(weir_arena *arena) {
+  Tracer *tracer = arena->tracer;
+  mark_begin(tracer, REACH_ALL);
+  tracer->deadline_ns = arch_nanoseconds() + (uint64_t)(arena->pacer.pause_ns / 10);
+  mark_run(tracer);
+  mark_end(tracer);
+  tracer_flush(tracer);
+}
+
 void old_start(weir_arena *arena, OldPlan plan, Budget budget) {
   Collection *old = &arena->old;
   const Space *space = &arena->space;
@@ -360,6 +373,7 @@ void old_start(weir_arena *arena, OldPlan plan, Budget budget) {
 
   if (plan.style == STYLE_LATE) {
     old->weak_roots = shade_roots(arena);
+    if (arena->pacer.background && uses_protection(arena) && !budget.bytes) get_ahead(arena);
     return;
   }
   if (old->moving) {

@@ -148,7 +148,8 @@ static void pause_full(weir_arena *arena, uint64_t start_ns, void *data) {
 
 static bool do_chore(weir_arena *arena) {
   if (sweep_some(arena, SWEEP_BATCH)) return true;
-  if (!trim_is_due(arena)) return false;
+  trim_age(arena, arch_nanoseconds());
+  if (!arena->trimming) return false;
   trim_some(arena, TRIM_CALLS);
   return true;
 }

@@ -2,23 +2,17 @@
 
 enum { HALF_LIFE_NS = 1000000000 };
 
-static void decay(weir_arena *arena) {
+void trim_age(weir_arena *arena, uint64_t now_ns) {
   Space *space = &arena->space;
-  uint64_t now = arch_nanoseconds(), halvings = (now - space->aged_ns) / HALF_LIFE_NS;
+  uint64_t halvings = (now_ns - space->aged_ns) / HALF_LIFE_NS;
   if (halvings == 0) return;
-  space->aged_ns = now;
+  space->aged_ns = now_ns;
   arena->trimming |= space->missed > 0;
   space->returned = halvings < 32 ? space->returned >> halvings : 0;
   space->missed = halvings < 32 ? space->missed >> halvings : 0;
 }
 
-bool trim_is_due(weir_arena *arena) {
-  if (arena->space.returned || arena->space.missed) decay(arena);
-  return arena->trimming;
-}
-
 void trim_some(weir_arena *arena, size_t calls) {
-  decay(arena);
   const Space *space = &arena->space;
   const Pacer *pacer = &arena->pacer;
   size_t in_use = space->in_use * SEGMENT_SIZE;

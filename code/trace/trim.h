@@ -7,7 +7,8 @@
 
 #include "arena/arena.h"
 
-bool trim_is_due(weir_arena *arena);
+/* Lets that memory lapse with time, and sets arena->trimming if some has. */
+void trim_age(weir_arena *arena, uint64_t now_ns);
 
 /* Makes `calls` system calls at most. */
 void trim_some(weir_arena *arena, size_t calls);

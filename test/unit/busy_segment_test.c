@@ -1,4 +1,5 @@
 /* Segments that the host keeps coming back to, and their neighbours. */
+#include "arena/arena.h"
 #include "support/needs.h"
 
 static const Shape cell = {.strong = 1, .payload = 8};
@@ -185,7 +186,28 @@ static void what_hides_in_a_hot_array_is_found_by_the_flip(void) {
   host_destroy(host);
 }
 
-SUITE(TEST(a_young_collection_scans_one_line_of_a_plain_array),
+static void a_trial_of_generations_does_not_hurry_the_flip(void) {
+  if (lacks_protection()) return;
+  HostOptions options = host_options_stepwise(WEIR_FLIP_LATE);
+  options.arena.pause = 0.002;
+  Host *host = host_create(&options);
+  Pacer *pacer = &host->arena->pacer;
+  MUST(weir_park(host->arena));
+  pacer->generational = false;
+  pacer->off_left = SIZE_MAX;
+  pacer_found_writes_dense(pacer);
+  host_push(host, POOL_MARKSWEEP, cell, 16 * MIB / 32, &host->roots[0]);
+  host_collect(host, WEIR_COLLECT_START);
+  while (!set_is_empty(&host->arena->space, SET_GREY)) MUST(weir_step(host->arena, 0, NULL));
+  pacer->off_left = 0;
+  MUST(weir_step(host->arena, 0, NULL));
+  CU_ASSERT(pacer->probing);
+  CU_ASSERT_EQUAL(host_statistics(host).late_flips, 0);
+  host_destroy(host);
+}
+
+SUITE(TEST(a_trial_of_generations_does_not_hurry_the_flip),
+      TEST(a_young_collection_scans_one_line_of_a_plain_array),
       TEST(a_list_under_a_plain_array_is_copied_in_one_piece),
       TEST(a_segment_stays_hot_through_old_collections),
       TEST(what_hides_in_a_hot_array_is_found_by_the_flip),

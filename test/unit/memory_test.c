@@ -8,6 +8,7 @@
 #include "support/host.h"
 #include "support/needs.h"
 #include "support/suite.h"
+#include "trace/trim.h"
 
 static const Shape cell = {.strong = 1, .payload = 40};
 
@@ -132,6 +133,31 @@ static void after_a_spike_allocation_alone_gives_memory_back(void) {
   check_spike(POOL_MARKSWEEP, WEIR_NO_THREADS);
 }
 
+/* Returns what is spare after the heap has grown by 64 MiB and shrunk again. */
+static size_t spare_after_swing(weir_arena *arena) {
+  size_t count = 64 * MIB / SEGMENT_SIZE;
+  space_give(&arena->space, space_take(arena, count, USE_PLAIN), count);
+  trim_some(arena, SIZE_MAX);
+  return space_spare(&arena->space);
+}
+
+static void memory_that_was_missed_is_kept_for_some_seconds(void) {
+  weir_arena *arena;
+  MUST(weir_arena_create(&(weir_arena_options){.background_threads = WEIR_NO_THREADS}, &arena));
+  const uint64_t second = 1000000000;
+  trim_age(arena, second);
+  CU_ASSERT(spare_after_swing(arena) < 16 * MIB);
+  CU_ASSERT(spare_after_swing(arena) > 60 * MIB);
+  trim_age(arena, 12 * second);
+  CU_ASSERT(arena->trimming);
+  trim_some(arena, SIZE_MAX);
+  CU_ASSERT(space_spare(&arena->space) < 16 * MIB);
+  CU_ASSERT(spare_after_swing(arena) > 32 * MIB);
+  MUST(weir_collect(arena, WEIR_COLLECT_FULL));
+  CU_ASSERT(space_spare(&arena->space) < 16 * MIB);
+  MUST(weir_arena_destroy(arena));
+}
+
 static void an_arena_runs_in_a_block_of_the_hosts(void) {
   size_t size = 8 * MIB;
   char *memory = malloc(size + 2);
@@ -186,7 +212,8 @@ static void an_arena_runs_on_the_hosts_pages(void) {
   CU_ASSERT(ledger.reserved == 0 && ledger.committed > 16 * MIB && ledger.decommitted > 16 * MIB);
 }
 
-SUITE(TEST(over_half_of_the_limit_holds_live_data_again_and_again),
+SUITE(TEST(memory_that_was_missed_is_kept_for_some_seconds),
+      TEST(over_half_of_the_limit_holds_live_data_again_and_again),
       TEST(what_dies_in_one_pool_makes_room_in_another),
       TEST(the_default_limit_follows_the_control_group), TEST(external_memory_drives_collection),
       TEST(after_a_spike_allocation_alone_gives_memory_back),
