@@ -82,8 +82,9 @@ static void set_goal(Pacer *pacer) {
   if (!pacer->limit || 2 * (pacer->live + pacer->holes) < pacer->limit)
     room = larger(room, room_beyond(pacer, smaller(pacer->holes, 3 * pacer->live)));
   pacer->goal = pacer->live + room;
-  /* Without other threads the runway is a choice: half the room keeps slices well apart. */
-  if (!pacer->background) pacer->runway = room / 3;
+  /* Without other threads the runway is a choice. A third of the room keeps slices well apart, but
+   * where the heap is being rewritten, most of what they mark has to be done again. */
+  if (!pacer->background) pacer->runway = pacer->dense_for ? room / 12 : room / 3;
   pacer->runway = smaller(larger(pacer->runway, room / 16), room / 2);
 }
 
