@@ -32,6 +32,7 @@ static bool needs_writing(const Tracer *tracer, const weir_pool *pool) {
 
 static bool is_within_reach(const Tracer *tracer, const Segment *unit) {
   const weir_arena *arena = tracer->arena;
+  if (tracer->brief && unit_length(unit) > 1 && unit->pool->format.scan) return false;
   if (tracer->reach == REACH_HIDDEN)
     return (is_hidden(&unit->times, &arena->clock) && !unit->pool->format.touches_others) ||
            (!unit->pool->format.scan && unit->pool->format.concurrent);

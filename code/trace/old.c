@@ -330,10 +330,12 @@ static Watch watch_for(const weir_arena *arena, Style style) {
 
 /* What the roots refer to is what the host changes next. Were it to cut a list just before a marker
  * that is still waking, all of the list would be left to the flip. */
-static void get_ahead(weir_arena *arena) {
+static void get_ahead(weir_arena *arena, uint64_t deadline_ns) {
   Tracer *tracer = arena->tracer;
   mark_begin(tracer, REACH_ALL);
   tracer->deadline_ns = arch_nanoseconds() + (uint64_t)(arena->pacer.pause_ns / 10);
+  if (tracer->deadline_ns > deadline_ns) tracer->deadline_ns = deadline_ns;
+  tracer->brief = true;
   mark_run(tracer);
   mark_end(tracer);
   tracer_flush(tracer);
@@ -373,7 +375,8 @@ void old_start(weir_arena *arena, OldPlan plan, Budget budget) {
 
   if (plan.style == STYLE_LATE) {
     old->weak_roots = shade_roots(arena);
-    if (arena->pacer.background && uses_protection(arena) && !budget.bytes) get_ahead(arena);
+    if (arena->pacer.background && uses_protection(arena) && budget.deadline_ns)
+      get_ahead(arena, budget.deadline_ns);
     return;
   }
   if (old->moving) {

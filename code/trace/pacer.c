@@ -79,7 +79,8 @@ static size_t room_beyond(const Pacer *pacer, size_t size) {
 static void set_goal(Pacer *pacer) {
   size_t room = room_beyond(pacer, pacer->live);
   /* Where most of the memory held is holes that nothing fits, collecting often saves little. */
-  if (!pacer->limit || 2 * (pacer->live + pacer->holes) < pacer->limit)
+  if (pacer->holes > pacer->live &&
+      (!pacer->limit || 2 * (pacer->live + pacer->holes) < pacer->limit))
     room = larger(room, room_beyond(pacer, smaller(pacer->holes, 3 * pacer->live)));
   pacer->goal = pacer->live + room;
   /* Without other threads the runway is a choice. A third of the room keeps slices well apart, but

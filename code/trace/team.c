@@ -15,6 +15,7 @@
 #include "observe/event.h"
 #include "trace/mark.h"
 #include "trace/schedule.h"
+#include "trace/trim.h"
 
 /* The last marker out reads the gate relaxed, and may miss that it has to wake the pause. */
 enum { PARK_RECHECK_NS = 200000 };
@@ -23,6 +24,7 @@ struct Worker {
   weir_arena *arena;
   Tracer *tracer;
   ArchWorker *thread;
+  bool lapsing; /* spare memory was being kept at its latest chore */
 };
 
 static void wake(Team *team) {
@@ -59,12 +61,14 @@ static bool mark_inside(weir_arena *arena, Tracer *tracer, uint64_t deadline_ns)
   return worked;
 }
 
-static bool do_chore(weir_arena *arena) {
+static bool do_chore(Worker *worker) {
+  weir_arena *arena = worker->arena;
   Team *team = &arena->team;
   if (!atomic_load_explicit(&team->chores, memory_order_relaxed)) return false;
   for (unsigned turns = 0; lock_is_wanted(&arena->heap_lock);) spin_once(&turns);
   heap_lock_masked(arena);
   bool worked = collector_background_chore(arena);
+  worker->lapsing = arena->space.missed > 0 && !arena->parked;
   if (!worked) atomic_store_explicit(&team->chores, false, memory_order_relaxed);
   heap_unlock_masked(arena);
   return worked;
@@ -97,7 +101,7 @@ static bool touch_ahead(weir_arena *arena) {
 }
 
 /* Works until there is nothing left. In a pause, waiting for work beats sleeping. */
-static bool work(const Worker *worker) {
+static bool work(Worker *worker) {
   weir_arena *arena = worker->arena;
   Team *team = &arena->team;
   bool worked = false;
@@ -106,7 +110,7 @@ static bool work(const Worker *worker) {
       continue;
     if ((team_gate_is_open(arena) && mark_has_work(arena) &&
          mark_inside(arena, worker->tracer, 0)) ||
-        (!team_gate_is_open(arena) && do_chore(arena))) {
+        (!team_gate_is_open(arena) && do_chore(worker))) {
       worked = true;
       turns = 0;
       continue;
@@ -118,7 +122,7 @@ static bool work(const Worker *worker) {
 }
 
 static void run_worker(void *data) {
-  const Worker *worker = data;
+  Worker *worker = data;
   Team *team = &worker->arena->team;
   running_collector = NULL; /* some ports allocate it at first use, which must not be in a pause */
   for (;;) {
@@ -130,7 +134,8 @@ static void run_worker(void *data) {
       event_emit_unlocked(worker->arena, WEIR_EVENT_BACKGROUND, "background", start);
     }
     atomic_fetch_add_explicit(&team->sleepers, 1, memory_order_seq_cst);
-    arch_wait(&team->wake, seen, ARCH_FOREVER);
+    arch_wait(&team->wake, seen, worker->lapsing ? TRIM_HALF_LIFE_NS : ARCH_FOREVER);
+    if (worker->lapsing) atomic_store_explicit(&team->chores, true, memory_order_relaxed);
     atomic_fetch_sub_explicit(&team->sleepers, 1, memory_order_relaxed);
   }
 }

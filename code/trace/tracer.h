@@ -72,6 +72,7 @@ struct Tracer {
   size_t quota;         /* bytes to mark before stopping; 0 for any */
   bool gated;           /* stops when the team's gate closes */
   bool spent;           /* it has met one of those three */
+  bool brief;           /* leaves grey the huge blocks that have to be scanned whole */
   size_t next_job;      /* the index at which to look for grey segments */
   Time verge;
   weir_range run; /* that tracer_scan_unit is at */

@@ -1,10 +1,8 @@
 #include "trace/trim.h"
 
-enum { HALF_LIFE_NS = 1000000000 };
-
 void trim_age(weir_arena *arena, uint64_t now_ns) {
   Space *space = &arena->space;
-  uint64_t halvings = (now_ns - space->aged_ns) / HALF_LIFE_NS;
+  uint64_t halvings = (now_ns - space->aged_ns) / TRIM_HALF_LIFE_NS;
   if (halvings == 0) return;
   space->aged_ns = now_ns;
   arena->trimming |= space->missed > 0;

@@ -7,6 +7,8 @@
 
 #include "arena/arena.h"
 
+enum { TRIM_HALF_LIFE_NS = 1000000000 };
+
 /* Lets that memory lapse with time, and sets arena->trimming if some has. */
 void trim_age(weir_arena *arena, uint64_t now_ns);
 

@@ -206,7 +206,27 @@ static void a_trial_of_generations_does_not_hurry_the_flip(void) {
   host_destroy(host);
 }
 
-SUITE(TEST(a_trial_of_generations_does_not_hurry_the_flip),
+/* The arena is parked, so that only the pause can scan. */
+static void the_first_pause_leaves_an_undivided_array_to_the_background(void) {
+  if (lacks_protection()) return;
+  HostOptions options = {.arena = {.background_threads = 1, .pause = 1}};
+  for (PoolKind pool = 0; pool < POOL_COUNT; pool++)
+    options.flavours[pool] = (Flavour){.scanning = SCANNING_CONCURRENT, .whole = true};
+  Host *host = host_create(&options);
+  MUST(weir_park(host->arena));
+  host->roots[0] = host_new(host, POOL_MARKSWEEP, (Shape){.strong = 100000});
+  host_collect(host, WEIR_COLLECT_YOUNG);
+  host_collect(host, WEIR_COLLECT_YOUNG);
+  uint64_t before = host_scanned(host, POOL_MARKSWEEP);
+  host_collect(host, WEIR_COLLECT_START);
+  CU_ASSERT_EQUAL(host_scanned(host, POOL_MARKSWEEP), before);
+  host_collect(host, WEIR_COLLECT_FINISH);
+  CU_ASSERT(host_scanned(host, POOL_MARKSWEEP) > before);
+  host_destroy(host);
+}
+
+SUITE(TEST(the_first_pause_leaves_an_undivided_array_to_the_background),
+      TEST(a_trial_of_generations_does_not_hurry_the_flip),
       TEST(a_young_collection_scans_one_line_of_a_plain_array),
       TEST(a_list_under_a_plain_array_is_copied_in_one_piece),
       TEST(a_segment_stays_hot_through_old_collections),

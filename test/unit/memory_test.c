@@ -158,6 +158,26 @@ static void memory_that_was_missed_is_kept_for_some_seconds(void) {
   MUST(weir_arena_destroy(arena));
 }
 
+static void missed_memory_lapses_while_the_host_is_idle(void) {
+  enum { PATIENCE_SECONDS = 60 }; /* only so that a failure ends */
+  if (lacks_protection()) return;
+  Host *host = host_create(&(HostOptions){.arena = {.background_threads = 1}});
+  weir_arena *arena = host->arena;
+  host_churn(host, POOL_LEAF, MIB);
+  heap_lock(arena);
+  spare_after_swing(arena);
+  spare_after_swing(arena);
+  heap_unlock(arena);
+  host_collect(host, WEIR_COLLECT_START);
+  host_collect(host, WEIR_COLLECT_FINISH);
+  _Atomic uint32_t never = 0;
+  for (time_t start = time(NULL);
+       host_statistics(host).committed > 40 * MIB && time(NULL) - start < PATIENCE_SECONDS;)
+    arch_wait(&never, 0, 10000000);
+  CU_ASSERT(host_statistics(host).committed <= 40 * MIB);
+  host_destroy(host);
+}
+
 static void an_arena_runs_in_a_block_of_the_hosts(void) {
   size_t size = 8 * MIB;
   char *memory = malloc(size + 2);
@@ -212,7 +232,8 @@ static void an_arena_runs_on_the_hosts_pages(void) {
   CU_ASSERT(ledger.reserved == 0 && ledger.committed > 16 * MIB && ledger.decommitted > 16 * MIB);
 }
 
-SUITE(TEST(memory_that_was_missed_is_kept_for_some_seconds),
+SUITE(TEST(missed_memory_lapses_while_the_host_is_idle),
+      TEST(memory_that_was_missed_is_kept_for_some_seconds),
       TEST(over_half_of_the_limit_holds_live_data_again_and_again),
       TEST(what_dies_in_one_pool_makes_room_in_another),
       TEST(the_default_limit_follows_the_control_group), TEST(external_memory_drives_collection),

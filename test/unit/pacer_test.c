@@ -188,6 +188,10 @@ static void a_heap_that_is_mostly_holes_is_collected_less_often(void) {
   CU_ASSERT_EQUAL(goal_with_holes(200 * MIB, 0), 200 * MIB);
   CU_ASSERT_EQUAL(goal_with_holes(900 * MIB, 0), 250 * MIB);
   CU_ASSERT_EQUAL(goal_with_holes(200 * MIB, 320 * MIB), 150 * MIB);
+
+  History small = history_with(0.002, 0.7, 12 * MIB, true);
+  pacer_old_traced(&small.pacer, 4 * MIB, true, 0);
+  CU_ASSERT_EQUAL(small.pacer.goal, 10 * MIB);
 }
 
 /* Until it is swamped, a thread that helps keeps at least two fifths of the time. */
