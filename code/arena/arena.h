@@ -43,6 +43,7 @@ typedef struct Collection {
   bool missed_much; /* the latest collection's first pass over the heap did */
   bool unshaded;    /* the latest young collection did not mark through all that was written */
   uint64_t flipped_in_pause;
+  size_t external;            /* the bytes outside the heap that the latest trace counts as alive */
   size_t condemned, pardoned; /* bytes */
   size_t waste;               /* free bytes in the swept segments that are worth evacuating */
   _Atomic size_t marked;      /* bytes; relaxed */

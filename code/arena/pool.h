@@ -63,6 +63,9 @@ static inline bool is_collected(const Segment *segment) {
   return segment->pool && segment->pool->class.collected && !segment->uncommitted;
 }
 
+/* Stops the process if a reference cannot be an object of the pool. */
+void check_aligned(const weir_pool *pool, const void *object);
+
 /* The size of an object in a segment, checked so that a broken format cannot derail the bitmaps. */
 _Noreturn void bad_skip(const weir_pool *pool, const void *object, size_t size);
 

@@ -4,7 +4,15 @@
 #include "arena/pool.h"
 #include "shield/remember.h"
 
+void check_aligned(const weir_pool *pool, const void *object) {
+  if (((uintptr_t)object - pool->format.header_size) % pool->format.alignment)
+    fatal(pool->arena,
+          "references: %p is misaligned for pool \"%s\". Is it tagged, or is header_size wrong?",
+          object, pool->name);
+}
+
 void bad_skip(const weir_pool *pool, const void *object, size_t size) {
+  check_aligned(pool, object);
   fatal(pool->arena, "format: skip of pool \"%s\" %s at object %p: it gives a size of %td",
         pool->name, size == 0 ? "does not advance" : "is wrong", object, (ptrdiff_t)size);
 }

@@ -68,7 +68,11 @@ weir_result weir_add_external(weir_arena *arena, ptrdiff_t bytes) {
                        arena->external);
   } else {
     arena->external += (size_t)bytes;
-    pacer_grew(&arena->pacer, bytes);
+    if (bytes > 0) pacer_promoted(&arena->pacer, size);
+    if (arena->external < arena->old.external) {
+      pacer_live_fell(&arena->pacer, arena->old.external - arena->external);
+      arena->old.external = arena->external;
+    }
   }
   bool due = result == WEIR_OK && bytes > 0 && collector_check(arena);
   heap_unlock(arena);

@@ -29,6 +29,7 @@ typedef struct Point {
   size_t pace;          /* under torture, the most that one buffer holds */
   Segment *reservation; /* the segment that was kept for it when it was trapped */
   Segment *huge;        /* the block that it has reserved */
+  bool retrying;        /* its latest commit failed */
   bool huge_trapped;
   bool huge_scanned; /* see reserve_huge */
   size_t huge_failed;
@@ -216,7 +217,10 @@ static ARCH_NEVER_INLINE weir_result reserve_from_arena(Point *point, size_t siz
   weir_arena *arena = pool->arena;
   weir_result result = arena_check(arena, "weir_reserve");
   if (result != WEIR_OK) return result;
-  Attempt outcome = attempt(point, size, true, &result);
+  /* Under torture, threads that collected at each retry would keep failing each other's commits. */
+  bool check = !(point->retrying && point->pace);
+  point->retrying = false;
+  Attempt outcome = attempt(point, size, check, &result);
   if (outcome == ATTEMPT_RESERVED) return WEIR_OK;
   lock_acquire(&arena->host_lock);
   if (outcome == ATTEMPT_POLL) collector_poll(arena, size);
@@ -274,10 +278,20 @@ static void commit_huge(weir_arena *arena, Point *point) {
   point->huge = NULL;
 }
 
+void weir_commit_check(weir_point *inline_state, const void *memory) {
+  const weir_pool *pool = point_of(inline_state)->cursor.pool;
+  if ((uintptr_t)memory != inline_state->next)
+    fatal(pool->arena,
+          "weir_commit: %p is not what this point of pool \"%s\" has reserved. Was another object "
+          "allocated meanwhile, or a header added?",
+          memory, pool->name);
+}
+
 bool weir_commit_slow(weir_point *inline_state) {
   Point *point = point_of(inline_state);
   weir_arena *arena = point->cursor.pool->arena;
-  if (!point->huge) return false; /* only this thread changes it */
+  point->retrying = !point->huge; /* only this thread changes those */
+  if (!point->huge) return false;
   arch_check_stack();
   lock_acquire(&point->lock);
   heap_lock(arena);

@@ -42,6 +42,9 @@ static Words words_of(const weir_rule *rule) {
 
 weir_result rule_check(const weir_arena_options *options) {
   const weir_rule *rule = options->rule;
+  if (!rule && options->barrier == WEIR_BARRIER_SOFTWARE)
+    return weir_fail(WEIR_BAD_ARGUMENT,
+                     "WEIR_BARRIER_SOFTWARE needs the rule that the host's stores use");
   if (!rule) return WEIR_OK;
   if (options->barrier != WEIR_BARRIER_SOFTWARE)
     return weir_fail(WEIR_BAD_ARGUMENT, "a rule needs the barrier WEIR_BARRIER_SOFTWARE");

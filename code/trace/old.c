@@ -90,7 +90,8 @@ static void end_trace(weir_arena *arena, bool weak_roots) {
   if (old->rounds == 0) old->missed_much = marked - old->marked_at_round > FEW_MISSED;
   arena->statistics.bytes_marked += marked;
   arena->statistics.live = marked + old->pardoned;
-  pacer_old_traced(&arena->pacer, marked + old->pardoned + arena->external, old->pardoned == 0,
+  old->external = arena->external;
+  pacer_old_traced(&arena->pacer, marked + old->pardoned + old->external, old->pardoned == 0,
                    arch_nanoseconds());
 }
 

@@ -191,8 +191,11 @@ void pacer_traced(Pacer *pacer, const Nursery *nursery, size_t survived, uint64_
   size_nursery(pacer, bytes((double)pacer->nursery * growth));
 }
 
-void pacer_grew(Pacer *pacer, ptrdiff_t change) {
-  if (change > 0) pacer_promoted(pacer, (size_t)change);
+void pacer_live_fell(Pacer *pacer, size_t size) {
+  pacer->live = beyond(pacer->live, size);
+  pacer->heap = beyond(pacer->heap, size);
+  pacer->heap_at_start = beyond(pacer->heap_at_start, size);
+  set_goal(pacer);
 }
 
 /* The old generation */

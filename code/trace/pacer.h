@@ -78,8 +78,8 @@ void pacer_promoted(Pacer *pacer, size_t size);
 bool pacer_writes_are_dense(const Pacer *pacer);
 void pacer_found_writes_dense(Pacer *pacer);
 
-/* Memory outside the heap, or in manual pools, that the next collection may or may not free. */
-void pacer_grew(Pacer *pacer, ptrdiff_t change);
+/* Part of what the latest collection counted as alive has been freed, as by its finalizers. */
+void pacer_live_fell(Pacer *pacer, size_t size);
 
 /* The old generation */
 

@@ -19,19 +19,18 @@ static Time whitetime_by_age(const weir_arena *arena, const Segment *lead) {
   return (arena->clock.collection / EPOCH / span + 1) * span * EPOCH - 1;
 }
 
-/* Makes dead objects into padding, so that a reference to one fails soon. */
-static void pad_dead_objects(weir_arena *arena, Segment *segment) {
+void pad_dead_objects(weir_arena *arena, Segment *segment, CellClass dead) {
   const weir_format *format = &segment->pool->format;
   if (!format->pad || segment->huge_size || protection_of(segment) >= PROTECT_WRITES) return;
   Cells cells = cells_of(&arena->space, segment);
   weir_range run;
-  for (size_t cell = 0; cells_next_run(&cells, &cell, CELLS_WHITE, &run);)
+  for (size_t cell = 0; cells_next_run(&cells, &cell, dead, &run);)
     format->pad(run.base, (size_t)(run.limit - run.base));
 }
 
 void sweep_if_due(weir_arena *arena, Segment *lead) {
   if (arena->old.phase != PHASE_SWEEPING || !set_remove(&arena->space, SET_UNSWEPT, lead)) return;
-  if (arena->options.verify) pad_dead_objects(arena, lead);
+  if (arena->options.verify) pad_dead_objects(arena, lead, CELLS_WHITE);
   size_t before = lead->used;
   segment_sweep_cells(arena, lead, ARCH_SWEEP_OLD);
   filter_change(&arena->space, lead, 0, FILTER_WHITE | FILTER_EVACUATE);

@@ -11,4 +11,7 @@ void sweep_if_due(weir_arena *arena, Segment *lead);
  * was nothing to do: young segments wait for the next young collection. */
 bool sweep_some(weir_arena *arena, size_t count);
 
+/* Makes the objects of a class into padding, so that a reference to one fails soon. */
+void pad_dead_objects(weir_arena *arena, Segment *segment, CellClass dead);
+
 #endif

@@ -87,6 +87,7 @@ static void *fix_young(weir_scan *scan, void *reference) {
   unsigned filter = scan->filter[offset >> SEGMENT_SHIFT];
   if (object_is(tracer, offset, filter, CELLS_YOUNG)) {
     Segment *segment = &tracer->arena->space.segments[offset >> SEGMENT_SHIFT];
+    if (ARCH_UNLIKELY(tracer->checking)) check_aligned(segment->pool, reference);
     return filter & FILTER_COPY ? promote(tracer, segment, reference)
                                 : keep_object(tracer, segment, reference);
   }
@@ -263,6 +264,7 @@ size_t young_collect(weir_arena *arena) {
   FOR_EACH_SEGMENT(lead, space, SET_YOUNG) {
     bool white = *filter_of(space, lead) & FILTER_WHITE;
     filter_change(space, lead, 0, FILTER_YOUNG | FILTER_COPY);
+    if (arena->options.verify) pad_dead_objects(arena, lead, CELLS_YOUNG);
     lead->nursery_until = arena->clock.now + 1;
     graduate(arena, lead, white ? ARCH_SWEEP_YOUNG_MARKING : ARCH_SWEEP_YOUNG);
   }

@@ -19,8 +19,8 @@ static inline void expect(bool truth, const char *text, int line) {
 typedef struct Cell {
   struct Cell *moved_to, *strong;
   void *coded, *interior, *weak, *key, *value;
-  uintptr_t tagged;
-  uint8_t colour, padding[15];
+  uintptr_t tagged, tagged_weak, tagged_key, tagged_value;
+  uint8_t colour, padding[7];
 } Cell;
 
 static inline void scan_cells(weir_scan *scan, void *base, void *limit) {
@@ -32,6 +32,8 @@ static inline void scan_cells(weir_scan *scan, void *base, void *limit) {
     cell->interior = weir_fix_interior(scan, cell->interior);
     cell->weak = weir_fix_weak(scan, cell->weak);
     weir_fix_ephemeron(scan, &cell->key, &cell->value);
+    weir_fix_weak_tagged(scan, &cell->tagged_weak, 7, 1, 0);
+    weir_fix_ephemeron_tagged(scan, &cell->tagged_key, &cell->tagged_value, 7, 1, 0);
   }
 }
 

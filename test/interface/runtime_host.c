@@ -1,4 +1,6 @@
 /* A host of release 1.0 that uses every name of weir.h. */
+#define WEIR_CHECK_COMMITS
+
 #include <signal.h>
 #include <string.h>
 #include <ucontext.h>
@@ -50,8 +52,10 @@ static void refer(void) {
   cell->interior = &new_cell(point)->weak;
   cell->tagged = (uintptr_t)new_cell(point) | 1;
   cell->weak = new_cell(point);
+  cell->tagged_weak = cell->tagged_key = cell->tagged_value = (uintptr_t)cell->weak | 1;
   MUST(weir_unpark(arena));
   EXPECT(survivors() == 6 && !roots[0]->weak && roots[0]->key == roots[0]->strong);
+  EXPECT(!roots[0]->tagged_weak && !roots[0]->tagged_key && !roots[0]->tagged_value);
   EXPECT(weir_pool_of(arena, roots[0]) == pool && weir_pool_data(pool) == roots);
   EXPECT(weir_object_of(arena, &roots[0]->weak) == roots[0]);
   size_t total = 0, used = 0;

@@ -95,6 +95,17 @@ static void check_external(size_t lifetime) {
   host_destroy(host);
 }
 
+static void freed_external_memory_is_not_taken_as_alive(void) {
+  Host *host = host_create(&(HostOptions){.arena = {.background_threads = WEIR_NO_THREADS}});
+  MUST(weir_add_external(host->arena, (ptrdiff_t)(1000 * MIB)));
+  host_collect(host, WEIR_COLLECT_FULL);
+  MUST(weir_add_external(host->arena, -(ptrdiff_t)(1000 * MIB)));
+  uint64_t before = host_statistics(host).pauses;
+  for (size_t i = 0; i < 300; i++) MUST(weir_add_external(host->arena, (ptrdiff_t)MIB));
+  CU_ASSERT(host_statistics(host).pauses > before);
+  host_destroy(host);
+}
+
 static void external_memory_drives_collection(void) {
   check_external(1);
   check_external(50);
@@ -232,7 +243,8 @@ static void an_arena_runs_on_the_hosts_pages(void) {
   CU_ASSERT(ledger.reserved == 0 && ledger.committed > 16 * MIB && ledger.decommitted > 16 * MIB);
 }
 
-SUITE(TEST(missed_memory_lapses_while_the_host_is_idle),
+SUITE(TEST(freed_external_memory_is_not_taken_as_alive),
+      TEST(missed_memory_lapses_while_the_host_is_idle),
       TEST(memory_that_was_missed_is_kept_for_some_seconds),
       TEST(over_half_of_the_limit_holds_live_data_again_and_again),
       TEST(what_dies_in_one_pool_makes_room_in_another),

@@ -303,6 +303,7 @@ static void a_bad_rule_is_refused_by_name(void) {
   weir_arena_options options = {.rule = &rule};
   check_refused(options, "WEIR_BARRIER_SOFTWARE");
   options.barrier = WEIR_BARRIER_SOFTWARE;
+  check_refused((weir_arena_options){.barrier = WEIR_BARRIER_SOFTWARE}, "needs the rule");
   rule.tag = 1;
   check_refused(options, "tag_mask");
   rule = (weir_rule){.kind = WEIR_RULE_QUAD, .black_mask = 3};

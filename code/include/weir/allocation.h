@@ -78,6 +78,7 @@ WEIR_API weir_result weir_point_destroy(weir_point *point);
 /* The out-of-line halves of the two functions below. A reservation starts at point->next. */
 WEIR_API weir_result weir_reserve_slow(weir_point *point, size_t size);
 WEIR_API bool weir_commit_slow(weir_point *point);
+WEIR_API void weir_commit_check(weir_point *point, const void *memory);
 
 /* `size` includes the header, and is a multiple of the format's alignment. */
 static inline weir_result weir_reserve(weir_point *point, size_t size, void **memory) {
@@ -93,6 +94,9 @@ static inline weir_result weir_reserve(weir_point *point, size_t size, void **me
 }
 
 static inline bool weir_commit(weir_point *point, void *memory, size_t size) {
+#ifdef WEIR_CHECK_COMMITS
+  weir_commit_check(point, memory);
+#endif
   WEIR_SIGNAL_FENCE(); /* the object is whole before the collector can see it */
   WEIR_STORE_RELAXED(&point->next, (uintptr_t)memory + size);
   WEIR_SIGNAL_FENCE(); /* a pause before that store is noticed by this load */

@@ -46,11 +46,11 @@ typedef struct weir_pages {
 typedef struct weir_arena_options {
   double pause;           /* the pause goal in seconds; 0.002 */
   double overhead;        /* memory beyond the live data, as a share of it; 0.6 */
-  size_t limit;           /* hard limit in bytes; the control group's, if there is one */
+  size_t limit;           /* hard limit in bytes; 7/8 of the control group's, if it has one */
   int background_threads; /* from the CPUs that the process may use */
   weir_flip flip;
   weir_barrier barrier;
-  const weir_rule *rule; /* for WEIR_BARRIER_SOFTWARE; copied */
+  const weir_rule *rule; /* needed by WEIR_BARRIER_SOFTWARE; copied */
   bool no_generations;   /* never trace new objects apart from the rest */
   int suspend_signal;    /* the signal that stops threads; one for the whole process */
   bool executable;       /* objects may hold machine code */

@@ -2,7 +2,7 @@
  *
  * Options are structs in which zero means the default, and NULL stands for all defaults. Each call
  * that takes a struct is an inline wrapper that passes its size to a function ending in _sized, so
- * that structs can grow without breaking compiled callers.
+ * that structs can grow without breaking compiled callers. weir_rule and weir_pages cannot grow.
  */
 #ifndef WEIR_BASE_H
 #define WEIR_BASE_H

@@ -125,5 +125,33 @@ WEIR_API void *weir_fix_weak(weir_scan *scan, void *reference);
  * fields must lie in the range that is being scanned. */
 WEIR_API bool weir_fix_ephemeron(weir_scan *scan, void **key, void **value);
 
+/* Those two, for words as in weir_fix_tagged. What has died is replaced by the word `dead`. */
+static inline void weir_fix_weak_tagged(weir_scan *scan, uintptr_t *slot, uintptr_t mask,
+                                        uintptr_t tag, uintptr_t dead) {
+  uintptr_t word = WEIR_LOAD_RELAXED(slot);
+  if ((word & mask) != tag || !(word & ~mask)) return;
+  uintptr_t fixed = (uintptr_t)weir_fix_weak(scan, (void *)(word & ~mask));
+  if (fixed != (word & ~mask)) *slot = fixed ? fixed | tag : dead;
+}
+
+/* A key that is no reference never dies. */
+static inline void weir_fix_ephemeron_tagged(weir_scan *scan, uintptr_t *key, uintptr_t *value,
+                                             uintptr_t mask, uintptr_t tag, uintptr_t dead) {
+  uintptr_t key_word = WEIR_LOAD_RELAXED(key), value_word = WEIR_LOAD_RELAXED(value);
+  if ((key_word & mask) != tag || !(key_word & ~mask)) {
+    weir_fix_tagged(scan, value, mask, tag);
+    return;
+  }
+  void *old_key = (void *)(key_word & ~mask), *new_key = old_key;
+  void *old_value = (value_word & mask) == tag ? (void *)(value_word & ~mask) : NULL;
+  void *new_value = old_value;
+  if (!weir_fix_ephemeron(scan, &new_key, &new_value)) {
+    *key = *value = dead;
+    return;
+  }
+  if (new_key != old_key) *key = (uintptr_t)new_key | tag;
+  if (new_value != old_value) *value = (uintptr_t)new_value | tag;
+}
+
 WEIR_END_DECLARATIONS
 #endif

@@ -17,7 +17,8 @@ static void *pair_skip(void *object) { return (pair *)object + 1; }
 
 static void *pair_forwarded(void *object) {
   const pair *old = object;
-  return WEIR_LOAD_RELAXED(&old->car) == (pair_value)&moved ? (void *)old->cdr : NULL;
+  return __atomic_load_n(&old->car, __ATOMIC_RELAXED) == (pair_value)&moved ? (void *)old->cdr
+                                                                            : NULL;
 }
 
 static void pair_forward(void *object, void *to) {

@@ -12,25 +12,11 @@ static void fix_values(weir_scan *scan, Value *from, const Value *to) {
 }
 
 static void fix_weakly(weir_scan *scan, Value *slot) {
-  Value value = WEIR_LOAD_RELAXED(slot);
-  if (!is_object(value) || value == NOTHING) return;
-  Value fixed = (Value)weir_fix_weak(scan, address_of(value));
-  if (fixed != value) *slot = fixed;
+  weir_fix_weak_tagged(scan, slot, TAG_MASK, TAG_OBJECT, NOTHING);
 }
 
-/* A fixnum can look like an address, so only two real references make an ephemeron. */
-static void fix_ephemeron(weir_scan *scan, Value *key_slot, Value *value_slot) {
-  Value key = WEIR_LOAD_RELAXED(key_slot), value = WEIR_LOAD_RELAXED(value_slot);
-  if (!is_object(key)) {
-    fix_values(scan, value_slot, value_slot + 1);
-  } else if (!is_object(value)) {
-    fix_weakly(scan, key_slot);
-  } else if (key != NOTHING) {
-    void *fixed_key = address_of(key), *fixed_value = address_of(value);
-    weir_fix_ephemeron(scan, &fixed_key, &fixed_value);
-    if ((Value)fixed_key != key) *key_slot = (Value)fixed_key;
-    if ((Value)fixed_value != value) *value_slot = (Value)fixed_value;
-  }
+static void fix_ephemeron(weir_scan *scan, Value *key, Value *value) {
+  weir_fix_ephemeron_tagged(scan, key, value, TAG_MASK, TAG_OBJECT, NOTHING);
 }
 
 static void fix_weak_entry(weir_scan *scan, Type type, Entry *entry) {
