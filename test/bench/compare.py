@@ -29,6 +29,8 @@ SHAPES = {
     "phases": "000006e05f982f10",
     "graph": "0000129b5a89e159",
     "stack": "000002782cb352e0",
+    "vectors": "00000000038dda00",
+    "buffers": "38383838383824e0",
 }
 CHECKSUMS = REFERENCE | SHAPES
 GROUPS = {"all": CHECKSUMS, "reference": REFERENCE, "shapes": SHAPES}

@@ -211,9 +211,59 @@ static uint64_t stack(size_t scale) {
   return sum;
 }
 
+/* vectors: arrays that grow by doubling, are filled with small records, and live for a while. */
+
+static obj *vector_make(size_t length) {
+  obj *vector = host_new(4, 0);
+  for (size_t i = 0; i < length; i++) {
+    if (i == vector->nrefs) {
+      obj *larger = host_new(2 * i, 0);
+      for (size_t j = 0; j < i; j++) {
+        SET(larger, j, vector->ref[j]);
+        work(1);
+      }
+      vector = larger;
+    }
+    SET(vector, i, record_make(1, i));
+  }
+  return vector;
+}
+
+static uint64_t vectors(size_t scale) {
+  obj *kept = host_new(16 * scale, 0);
+  uint64_t sum = 0;
+  for (size_t round = 0; round < 400 * scale; round++) {
+    const obj *old = kept->ref[round % kept->nrefs];
+    if (old) sum += record_sum(old->ref[old->nrefs / 2]);
+    SET(kept, round % kept->nrefs, vector_make(4 + random_word() % 200000));
+  }
+  return sum;
+}
+
+/* buffers: blocks of 32 KiB to 2 MiB with no references, which replace each other at random. */
+
+static uint64_t buffers(size_t scale) {
+  obj *kept = host_new(64 * scale, 0);
+  uint64_t sum = 0;
+  for (size_t i = 0; i < 10000 * scale; i++) {
+    size_t words = (size_t)4096 << random_word() % 6;
+    words += random_word() % words;
+    obj *buffer = host_new(0, words);
+    for (size_t page = 0; page < words / 512; page++) {
+      memset(&RAW(buffer)[512 * page], (int)(i % 256), 4096);
+      work(32);
+    }
+    size_t slot = random_word() % kept->nrefs;
+    if (kept->ref[slot]) sum += RAW(kept->ref[slot])[i % 4096];
+    SET(kept, slot, buffer);
+  }
+  return sum;
+}
+
 int main(int argc, char **argv) {
   static const Workload workloads[] = {
-      {"solo", solo},     {"apart", apart}, {"shared", shared}, {"fragment", fragment},
-      {"phases", phases}, {"graph", graph}, {"stack", stack}};
+      {"solo", solo},         {"apart", apart},     {"shared", shared},
+      {"fragment", fragment}, {"phases", phases},   {"graph", graph},
+      {"stack", stack},       {"vectors", vectors}, {"buffers", buffers}};
   return meter_main(workloads, sizeof workloads / sizeof *workloads, argc, argv);
 }
