@@ -36,9 +36,11 @@ typedef struct Collection {
   bool grey_nursery; /* a thread that was not yet scanned may have initialised young objects */
   bool weak_roots;   /* the snapshot found weak references in the roots */
   _Atomic bool has_ephemerons;
-  uint32_t serial;     /* counts collections */
-  unsigned rounds;     /* of cleaning written segments before a late flip, or tries at ending */
-  unsigned quick_hits; /* read hits in a row that came at once */
+  uint32_t serial;      /* counts collections */
+  unsigned rounds;      /* of cleaning written segments before a late flip, or tries at ending */
+  unsigned quick_hits;  /* read hits in a row that came at once */
+  uint64_t hit_changes; /* of protection, made in read hits since the early flip */
+  uint32_t hides_from;  /* the serial of the first collection whose early flip may hide */
   size_t written_at_round, marked_at_round;
   bool missed_much; /* the latest collection's first pass over the heap did */
   bool unshaded;    /* the latest young collection did not mark through all that was written */

@@ -13,6 +13,7 @@ typedef enum Use { USE_PLAIN, USE_NURSERY, USE_GUARDED, USE_COUNT } Use;
 
 typedef struct Group {
   uint32_t free, resident; /* a bit for each segment */
+  uint32_t precise_in;     /* the old collection in which its segments must be protected singly */
   uint8_t use;
   bool split;     /* its segments have differed in protection, so it is no longer a huge page */
   bool untouched; /* no pool has had it since it became resident */

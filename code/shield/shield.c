@@ -171,6 +171,13 @@ static Protection protection_to_set(const weir_arena *arena, const Segment *segm
 
 static bool is_whole(const Group *group) { return !group->split && group->resident == UINT32_MAX; }
 
+/* After a flip that hides nothing, segments turn grey and black too fast to follow singly. */
+static bool changes_as_one(const weir_arena *arena, const Group *group) {
+  return is_whole(group) ||
+         (is_flipped(arena) && arena->clock.flip == DAWN && group->resident == UINT32_MAX &&
+          group->precise_in != arena->old.serial);
+}
+
 /* The one protection that suits all of a group, if it keeps a huge page whole or costs nothing.
  * Free segments can have any. Where nothing is hidden, a grey segment closes its neighbours too. */
 static bool common_protection(const weir_arena *arena, size_t group, unsigned seen,
@@ -179,7 +186,7 @@ static bool common_protection(const weir_arena *arena, size_t group, unsigned se
   if (seen == 0) return false;
   *common = (Protection)arch_highest_bit(seen);
   if (seen == 1U << PROTECT_NOTHING) return true;
-  if (!is_whole(&space->groups[group]) || *common == PROTECT_TRACKED) return false;
+  if (!changes_as_one(arena, &space->groups[group]) || *common == PROTECT_TRACKED) return false;
   if (seen == 1U << *common) return space->groups[group].use == USE_GUARDED;
   const Segment *first = &space->segments[group * GROUP_SEGMENTS];
   for (const Segment *segment = first; segment < first + GROUP_SEGMENTS; segment++)
@@ -253,7 +260,12 @@ void shield_drop(weir_arena *arena) {
 }
 
 bool shield_group_is(const weir_arena *arena, const Segment *segment, Protection protection) {
-  return is_whole(group_of(&arena->space, segment)) && protection_of(segment) == protection;
+  const Group *group = group_of(&arena->space, segment);
+  if (!changes_as_one(arena, group)) return false;
+  const Segment *first = group_first(&arena->space, segment);
+  for (size_t i = 0; group->split && i < GROUP_SEGMENTS; i++)
+    if (protection_of(&first[i]) != protection) return false;
+  return protection_of(segment) == protection;
 }
 
 static bool group_is_hidden(const weir_arena *arena, const Segment *segment) {

@@ -32,7 +32,7 @@ bool shield_mend_group(weir_arena *arena);
 
 bool shield_lift_free(weir_arena *arena, const Segment *first, size_t count);
 
-/* Whether the segment's group is a whole huge page, all of it with this protection. */
+/* Whether the segment's group changes protection as one, and all of it has this protection. */
 bool shield_group_is(const weir_arena *arena, const Segment *segment, Protection protection);
 
 static inline Segment *group_first(const Space *space, const Segment *segment) {

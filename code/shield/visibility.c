@@ -11,11 +11,23 @@
 #include "trace/old.h"
 #include "trace/pause.h"
 
+/* A change of protection costs about as much as marking a segment. */
+enum { FREE_CHANGES = 256, SEGMENTS_FOR_A_CHANGE = 4 };
+
+/* Early flips that hide nothing, after one in which hiding cost too much. */
+enum { UNHIDDEN_COLLECTIONS = 32 };
+
 void shield_hide_all(weir_arena *arena) {
   const Space *space = &arena->space;
   Collection *old = &arena->old;
+  if (old->serial < old->hides_from ||
+      (pacer_writes_are_dense(&arena->pacer) && !arena->options.torture)) {
+    shield_touch_all(arena);
+    return;
+  }
   arena->clock.flip = arena->clock.now;
   old->zone_shift = 0;
+  old->hit_changes = 0;
   while (space_frontier(space) >> old->zone_shift > ZONE_COUNT / 2) old->zone_shift++;
   for (size_t i = 0, end = space_frontier(space); i < end; i++) {
     /* A pardoned unit that will not be scanned may refer to anything. */
@@ -50,13 +62,21 @@ static void reveal_zone(weir_arena *arena, size_t zone) {
       shield_reveal(arena, &space->segments[i]);
 }
 
+/* A host that wanders over the heap pays for each segment that it reveals, and again to open it. */
+static bool hiding_costs_too_much(const weir_arena *arena) {
+  size_t allowance = FREE_CHANGES + arena->pacer.work / SEGMENT_SIZE / SEGMENTS_FOR_A_CHANGE;
+  return arena->old.hit_changes > allowance && !arena->options.torture;
+}
+
 void shield_reveal_targets(weir_arena *arena, const Segment *unit) {
   if (arena->clock.flip == DAWN) return;
   Zones *targets = &arena->space.targets[index_of(&arena->space, unit)];
   size_t count = 0;
   for (size_t word = 0; word < ZONE_COUNT / 64; word++)
     count += arch_count_bits(targets->words[word]);
-  if (count > ZONE_COUNT / 4 || arena->shield.edges > arena->shield.max_edges / 2) {
+  bool costly = hiding_costs_too_much(arena);
+  if (costly) arena->old.hides_from = arena->old.serial + 1 + UNHIDDEN_COLLECTIONS;
+  if (costly || count > ZONE_COUNT / 4 || arena->shield.edges > arena->shield.max_edges / 2) {
     shield_reveal_all(arena);
     return;
   }
@@ -68,7 +88,7 @@ void shield_reveal_targets(weir_arena *arena, const Segment *unit) {
 }
 
 void shield_read_hit(weir_arena *arena, Segment *segment) {
-  uint64_t start = arch_nanoseconds();
+  uint64_t start = arch_nanoseconds(), changes = arena->shield.changes;
   arena->statistics.read_hits++;
   Segment *first = segment->unit, *end = first + unit_length(first);
   shield_reveal(arena, first);
@@ -94,5 +114,6 @@ void shield_read_hit(weir_arena *arena, Segment *segment) {
     pause_sync(arena);
   else
     pause_end(arena, start, "read barrier");
+  arena->old.hit_changes += arena->shield.changes - changes;
   event_emit(arena, WEIR_EVENT_READ_HIT, prescanned ? "pre-scanned" : "grey", start, 0, 0);
 }

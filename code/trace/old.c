@@ -162,10 +162,13 @@ void old_blacken(weir_arena *arena, const Segment *hit, Segment *first, const Se
   mark_end(tracer);
   tracer_flush(tracer);
   arena->old.hidden_done = false;
-  if (set_has(&arena->space, SET_WEAK, hit->unit))
+  if (set_has(&arena->space, SET_WEAK, hit->unit)) {
     old_finish_trace(arena);
-  else if (holds_unsettled_weak(&arena->space, first, end))
-    group_of(&arena->space, hit)->split = true; /* so that those alone stay closed */
+  } else if (holds_unsettled_weak(&arena->space, first, end)) {
+    Group *group = group_of(&arena->space, hit); /* in which those alone must stay closed */
+    group->split = true;
+    group->precise_in = arena->old.serial;
+  }
 }
 
 /* Roots and flips */

@@ -129,7 +129,27 @@ static void threads_that_hit_one_segment_at_once_all_read_it(void) {
   host_destroy(host);
 }
 
-SUITE(TEST(an_early_flip_protects_only_what_the_roots_refer_to),
+static uint64_t prescanned_by_a_few_steps(Host *host) {
+  uint64_t before = host_statistics(host).segments_prescanned;
+  host_collect(host, WEIR_COLLECT_START);
+  for (size_t step = 0; step < 20; step++) MUST(weir_step(host->arena, 1e-6, NULL));
+  return host_statistics(host).segments_prescanned - before;
+}
+
+static void hiding_stops_once_it_costs_too_many_calls(void) {
+  enum { SEGMENTS = 1024 };
+  if (lacks_protection()) return;
+  Host *host = host_with_list(POOL_MARKSWEEP, SEGMENTS);
+  CU_ASSERT(prescanned_by_a_few_steps(host) > 0);
+  CU_ASSERT_EQUAL(list_length(host->roots[0]), (size_t)SEGMENTS * CELLS_IN_A_SEGMENT);
+  host_collect(host, WEIR_COLLECT_FINISH);
+  CU_ASSERT_EQUAL(prescanned_by_a_few_steps(host), 0);
+  CU_ASSERT_EQUAL(list_length(host->roots[0]), (size_t)SEGMENTS * CELLS_IN_A_SEGMENT);
+  host_destroy(host);
+}
+
+SUITE(TEST(hiding_stops_once_it_costs_too_many_calls),
+      TEST(an_early_flip_protects_only_what_the_roots_refer_to),
       TEST(a_read_hit_on_a_prescanned_segment_does_not_scan_it),
       TEST(a_reference_taken_from_an_unscanned_object_survives),
       TEST(threads_that_hit_one_segment_at_once_all_read_it))
