@@ -5,8 +5,11 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
 #include <time.h>
 #include <ucontext.h>
+#include <unistd.h>
 #include <weir.h>
 
 typedef struct Cell {
@@ -95,14 +98,33 @@ static long resident_kib(void) {
   return strtol(line + 4, NULL, 10);
 }
 
+static int compare(const void *a, const void *b) {
+  return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
+/* Each in a new process, since the first arena pays for what later ones share. */
 static void measure_start(void) {
-  long before = resident_kib();
-  double start = now_us();
-  Heap heap = heap_create(NULL);
-  list_make(&heap, 1);
-  double time = now_us() - start;
-  printf("A process's first arena and object: %.0f us, %ld KiB\n", time, resident_kib() - before);
-  heap_destroy(&heap);
+  enum { RUNS = 21 };
+  double *times = mmap(NULL, (size_t)2 * RUNS * sizeof *times, PROT_READ | PROT_WRITE,
+                       MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  double *sizes = (double *)must(times == MAP_FAILED ? NULL : times) + RUNS;
+  for (size_t run = 0; run < RUNS; run++) {
+    if (fork() == 0) {
+      long before = resident_kib();
+      double start = now_us();
+      Heap heap = heap_create(NULL);
+      list_make(&heap, 1);
+      times[run] = now_us() - start;
+      sizes[run] = (double)(resident_kib() - before);
+      _exit(0);
+    }
+    int status = 0;
+    if (wait(&status) < 0 || status != 0) abort();
+  }
+  qsort(times, RUNS, sizeof *times, compare);
+  qsort(sizes, RUNS, sizeof *sizes, compare);
+  printf("A process's first arena and object: median %.0f us, %.0f KiB\n", times[RUNS / 2],
+         sizes[RUNS / 2]);
 }
 
 /* Pauses. Only the main thread makes any. */
@@ -116,10 +138,6 @@ static void note_pause(void *data, const weir_event *event) {
   if (event->kind == WEIR_EVENT_PAUSE && strcmp(event->cause, "assist") != 0 &&
       strcmp(event->cause, "stacks") != 0 && sample_count < MOST_SAMPLES)
     samples[sample_count++] = (double)event->duration_ns / 1e3;
-}
-
-static int compare(const void *a, const void *b) {
-  return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
 }
 
 static void print_pauses(void) {
