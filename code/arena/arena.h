@@ -139,7 +139,7 @@ struct weir_arena {
   bool holds_world;
   bool walking; /* a visitor is running, and may write to any object */
   uint64_t young_ended_ns;
-  uint64_t resumed_ns, paused_ns; /* when the latest pause ended, and its length */
+  uint64_t resumed_ns; /* when the latest pause ended */
   Clock clock;
   Collection old;
   Shield shield;

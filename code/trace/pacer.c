@@ -252,11 +252,27 @@ bool pacer_is_behind(const Pacer *pacer, size_t marked, uint64_t now_ns) {
   return due >= 1 || is_overrun(pacer) || (double)marked < due * (double)pacer->work;
 }
 
-/* The share of the time that the mutator keeps is 3/4, 1/2 or 2/5. */
-uint64_t pacer_respite(const Pacer *pacer, uint64_t pause_ns) {
+/* The mutator keeps 3/4 of the time while the heap grows, and otherwise 1/2. Past the goal that
+ * falls by degrees to 1/5, so that marking catches up before allocation has to wait. */
+static uint64_t respite(const Pacer *pacer, uint64_t pause_ns) {
   if (pacer->growing && pacer->background) return 3 * pause_ns;
-  return is_overrun(pacer) ? pause_ns / 3 * 2 : pause_ns;
+  size_t excess = beyond(pacer->heap, larger(pacer->goal, pacer->heap_at_start));
+  double share = 1 - (double)excess / ((double)headroom(pacer) + SMALLEST_HEADROOM);
+  return (uint64_t)((double)pause_ns * (share > 0.25 ? share : 0.25));
 }
+
+/* A pause during a respite puts off its end. Respites do not add up, or young collections alone
+ * could starve the marking, and a pause far over the goal earns no more than one at twice the goal.
+ */
+void pacer_paused(Pacer *pacer, uint64_t start_ns, uint64_t end_ns) {
+  uint64_t length = end_ns - start_ns;
+  if ((double)length > 2 * pacer->pause_ns) length = (uint64_t)(2 * pacer->pause_ns);
+  uint64_t earned = respite(pacer, length);
+  uint64_t left = pacer->rested_ns > start_ns ? pacer->rested_ns - start_ns : 0;
+  pacer->rested_ns = end_ns + (left > earned ? left : earned);
+}
+
+bool pacer_is_resting(const Pacer *pacer, uint64_t now_ns) { return now_ns < pacer->rested_ns; }
 
 /* Helping has not been enough, as when many threads allocate. */
 bool pacer_is_swamped(const Pacer *pacer) {

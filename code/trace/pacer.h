@@ -34,8 +34,9 @@ typedef struct Pacer {
   size_t holes;     /* that were still empty when the latest one started */
   size_t heap_at_start, work;
   uint64_t started_ns, ended_ns, work_ns;
-  bool growing;      /* the latest collection found next to nothing dead, so there is no hurry */
-  unsigned wasteful; /* collections in a row that left too many holes */
+  uint64_t rested_ns; /* when the mutator's respite ends */
+  bool growing;       /* the latest collection found next to nothing dead, so there is no hurry */
+  unsigned wasteful;  /* collections in a row that left too many holes */
   bool fragmented;
   unsigned dense_for; /* collections for which the write barrier is expected to tell nothing */
 } Pacer;
@@ -104,8 +105,9 @@ void pacer_old_started(Pacer *pacer, size_t condemned, size_t holes, uint64_t no
 /* Whether marking has fallen behind, so that the allocating thread should help. */
 bool pacer_is_behind(const Pacer *pacer, size_t marked, uint64_t now_ns);
 
-/* How long the mutator runs after a pause of this length, before it helps again. */
-uint64_t pacer_respite(const Pacer *pacer, uint64_t pause_ns);
+/* Each pause earns the mutator a respite, in which it does not help. */
+void pacer_paused(Pacer *pacer, uint64_t start_ns, uint64_t end_ns);
+bool pacer_is_resting(const Pacer *pacer, uint64_t now_ns);
 
 /* Whether the heap is so far past the goal that allocation should wait for the collection. */
 bool pacer_is_swamped(const Pacer *pacer);

@@ -19,7 +19,8 @@ void pause_begin(weir_arena *arena) {
 void pause_record(weir_arena *arena, uint64_t start_ns, const char *cause) {
   weir_statistics *statistics = &arena->statistics;
   arena->resumed_ns = arch_nanoseconds();
-  uint64_t length = arena->paused_ns = arena->resumed_ns - start_ns;
+  pacer_paused(&arena->pacer, start_ns, arena->resumed_ns);
+  uint64_t length = arena->resumed_ns - start_ns;
   unsigned bucket = length < 1000 ? 0 : arch_highest_bit(length / 1000) + 1;
   statistics->pause_histogram[bucket < WEIR_PAUSE_BUCKETS ? bucket : WEIR_PAUSE_BUCKETS - 1]++;
   statistics->pauses++;

@@ -209,9 +209,7 @@ static Action old_action(const weir_arena *arena, Urgency urgency) {
                    (urgency == WHILE_IDLE && pacer_old_is_near(pacer))
                ? DO_START
                : DO_NOTHING;
-  if (!eager && urgency != IN_A_PAUSE &&
-      now - arena->resumed_ns < pacer_respite(pacer, arena->paused_ns))
-    return DO_NOTHING;
+  if (!eager && urgency != IN_A_PAUSE && pacer_is_resting(pacer, now)) return DO_NOTHING;
   bool behind =
       eager ||
       pacer_is_behind(pacer, atomic_load_explicit(&arena->old.marked, memory_order_relaxed), now);

@@ -194,17 +194,39 @@ static void a_heap_that_is_mostly_holes_is_collected_less_often(void) {
   CU_ASSERT_EQUAL(small.pacer.goal, 10 * MIB);
 }
 
-/* Until it is swamped, a thread that helps keeps at least two fifths of the time. */
+/* Until it is swamped, a thread that helps keeps at least a fifth of the time, and up to the
+ * goal at least half. */
 static void helping_leaves_the_mutator_its_share(void) {
   History history = settled(history_with(0.002, 0.7, 0, true), &typical);
   Pacer *pacer = &history.pacer;
   pacer_old_started(pacer, pacer->heap, 0, 0);
-  for (; !pacer_is_swamped(pacer); pacer_promoted(pacer, MIB))
-    CU_ASSERT(pacer_respite(pacer, 3000) >= 2000);
+  for (uint64_t now = 0; !pacer_is_swamped(pacer); pacer_promoted(pacer, MIB), now += 100000) {
+    pacer_paused(pacer, now, now + 3000);
+    CU_ASSERT(pacer_is_resting(pacer, now + (pacer->heap <= pacer->goal ? 5999 : 3749)));
+    CU_ASSERT_FALSE(pacer_is_resting(pacer, now + 12000));
+  }
   CU_ASSERT(pacer->heap > pacer->goal && pacer->heap < 3 * pacer->goal);
+  pacer_paused(pacer, 1000000000, 1000003000);
+  CU_ASSERT_FALSE(pacer_is_resting(pacer, 1000003750));
 }
 
-SUITE(TEST(a_heap_that_is_mostly_holes_is_collected_less_often),
+/* The pause goal is 2 ms, and the mutator's share is a half. */
+static void a_short_pause_does_not_end_the_respite_of_a_long_one(void) {
+  const uint64_t us = 1000;
+  History history = history_with(0.002, 0.7, 0, false);
+  Pacer *pacer = &history.pacer;
+  pacer_paused(pacer, 0, 1400 * us);
+  pacer_paused(pacer, 1500 * us, 1530 * us);
+  CU_ASSERT(pacer_is_resting(pacer, 2829 * us));
+  CU_ASSERT_FALSE(pacer_is_resting(pacer, 2830 * us));
+
+  pacer_paused(pacer, 10000 * us, 510000 * us);
+  CU_ASSERT(pacer_is_resting(pacer, 513999 * us));
+  CU_ASSERT_FALSE(pacer_is_resting(pacer, 514000 * us));
+}
+
+SUITE(TEST(a_short_pause_does_not_end_the_respite_of_a_long_one),
+      TEST(a_heap_that_is_mostly_holes_is_collected_less_often),
       TEST(helping_leaves_the_mutator_its_share), TEST(the_heap_stays_near_the_overhead),
       TEST(a_collection_starts_in_time_so_that_nobody_helps),
       TEST(a_thread_that_outruns_the_collector_helps), TEST(the_heap_keeps_under_a_limit),
