@@ -255,9 +255,9 @@ bool pacer_is_behind(const Pacer *pacer, size_t marked, uint64_t now_ns) {
 /* The mutator keeps 3/4 of the time while the heap grows, and otherwise 1/2. Past the goal that
  * falls by degrees to 1/5, so that marking catches up before allocation has to wait. */
 static uint64_t respite(const Pacer *pacer, uint64_t pause_ns) {
-  if (pacer->growing && pacer->background) return 3 * pause_ns;
   size_t excess = beyond(pacer->heap, larger(pacer->goal, pacer->heap_at_start));
   double share = 1 - (double)excess / ((double)headroom(pacer) + SMALLEST_HEADROOM);
+  if (pacer->growing && pacer->background) share *= 3;
   return (uint64_t)((double)pause_ns * (share > 0.25 ? share : 0.25));
 }
 

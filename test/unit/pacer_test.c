@@ -210,6 +210,21 @@ static void helping_leaves_the_mutator_its_share(void) {
   CU_ASSERT_FALSE(pacer_is_resting(pacer, 1000003750));
 }
 
+/* Otherwise a host that builds a large heap outruns the markers, and then has to wait for them. */
+static void a_growing_heap_gets_more_help_before_it_is_swamped(void) {
+  History history = history_with(0.002, 0.7, 0, true);
+  Pacer *pacer = &history.pacer;
+  pacer_old_started(pacer, 0, 0, 0);
+  CU_ASSERT(pacer->growing);
+  pacer_paused(pacer, 0, 1000);
+  CU_ASSERT(pacer_is_resting(pacer, 3999));
+
+  pacer_promoted(pacer, 3 * pacer->goal);
+  CU_ASSERT_FALSE(pacer_is_swamped(pacer));
+  pacer_paused(pacer, 10000, 11000);
+  CU_ASSERT_FALSE(pacer_is_resting(pacer, 11250));
+}
+
 /* The pause goal is 2 ms, and the mutator's share is a half. */
 static void a_short_pause_does_not_end_the_respite_of_a_long_one(void) {
   const uint64_t us = 1000;
@@ -225,7 +240,8 @@ static void a_short_pause_does_not_end_the_respite_of_a_long_one(void) {
   CU_ASSERT_FALSE(pacer_is_resting(pacer, 514000 * us));
 }
 
-SUITE(TEST(a_short_pause_does_not_end_the_respite_of_a_long_one),
+SUITE(TEST(a_growing_heap_gets_more_help_before_it_is_swamped),
+      TEST(a_short_pause_does_not_end_the_respite_of_a_long_one),
       TEST(a_heap_that_is_mostly_holes_is_collected_less_often),
       TEST(helping_leaves_the_mutator_its_share), TEST(the_heap_stays_near_the_overhead),
       TEST(a_collection_starts_in_time_so_that_nobody_helps),
