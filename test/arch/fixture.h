@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "arch.h"
+#include "support/emulator.h"
 #include "support/suite.h"
 
 #define SECOND UINT64_C(1000000000)
@@ -25,12 +26,6 @@
 static inline _Noreturn void fail_at(const char *message) {
   arch_write_error(message, strlen(message));
   _Exit(1);
-}
-
-/* qemu-user and Wine answer for the system, and not always as it would. */
-static inline bool is_emulated(void) {
-  const char *const runner = getenv("TEST_RUNNER");
-  return runner && *runner;
 }
 
 static inline char *committed_pages(size_t count) {

@@ -239,9 +239,8 @@ static void check_many(const Trial *trial) {
   enum { MANY = 100000, SMALL_STACK = 3072 };
   static Coroutine *many[MANY];
   size_t count = MANY, size = SMALL_STACK;
-  if (arch_has_fake_stacks()) count /= 20, size *= 20; /* a sanitizer makes frames large */
-  const char *emulator = getenv("TEST_RUNNER");
-  if (emulator && *emulator) count /= 20;               /* it has little address space */
+  if (arch_has_fake_stacks()) count /= 20, size *= 20;  /* a sanitizer makes frames large */
+  if (is_emulated()) count /= 20;                       /* it has little address space */
   uint64_t alone = young_root_bytes(trial->host) + KIB; /* the depth of the stack may vary */
   for (size_t i = 0; i < count; i++) {
     trial->host->roots[0] = trial_new(trial, cell);
