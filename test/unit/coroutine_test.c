@@ -6,6 +6,7 @@
 
 #include "arch.h"
 #include "support/child.h"
+#include "support/emulator.h"
 #include "support/suite.h"
 #include "support/trial.h"
 
