@@ -78,9 +78,10 @@ static void the_default_limit_follows_the_control_group(void) {
 }
 
 /* Each small object stands for a large buffer, and lives until `lifetime` more have been made. */
-static void check_external(size_t lifetime) {
+static uint64_t external_peak(size_t lifetime, weir_barrier barrier) {
   enum { OBJECTS = 4000 };
-  Host *host = host_create(&(HostOptions){.arena = {.background_threads = WEIR_NO_THREADS}});
+  Host *host = host_create(
+      &(HostOptions){.arena = {.background_threads = WEIR_NO_THREADS, .barrier = barrier}});
   uint64_t peak = 0;
   for (size_t i = 0; i < OBJECTS; i++) {
     MUST(weir_finalize(host->arena,
@@ -91,8 +92,16 @@ static void check_external(size_t lifetime) {
     uint64_t external = host_statistics(host).external;
     if (external > peak) peak = external;
   }
-  CU_ASSERT(peak >= lifetime * MIB && peak <= (4 * lifetime + 64) * MIB);
   host_destroy(host);
+  CU_ASSERT(peak >= lifetime * MIB);
+  return peak;
+}
+
+/* An incremental collection is paced by the clock, so it may fall behind until the pacer makes the
+ * host wait. With no collection, the peak would be 4,000 MiB. */
+static void check_external(size_t lifetime) {
+  CU_ASSERT(external_peak(lifetime, WEIR_BARRIER_NONE) <= (4 * lifetime + 64) * MIB);
+  CU_ASSERT(external_peak(lifetime, WEIR_BARRIER_DEFAULT) <= (10 * lifetime + 128) * MIB);
 }
 
 static void freed_external_memory_is_not_taken_as_alive(void) {
