@@ -231,9 +231,12 @@ void pacer_old_started(Pacer *pacer, size_t condemned, size_t holes, uint64_t no
   pacer->fragmented = false;
 }
 
-static bool is_overrun(const Pacer *pacer) {
-  return pacer->heap > larger(pacer->goal, pacer->heap_at_start) + headroom(pacer) / 2;
+/* How far the heap is past the goal, or past its size at the start if that was larger. */
+static size_t excess(const Pacer *pacer) {
+  return beyond(pacer->heap, larger(pacer->goal, pacer->heap_at_start));
 }
+
+static bool is_overrun(const Pacer *pacer) { return excess(pacer) > headroom(pacer) / 2; }
 
 /* Marking should be done in step with growth: marked / work >= growth / runway. Background threads
  * get the whole runway to themselves, and help then fits the rest into a quarter of the headroom.
@@ -255,8 +258,7 @@ bool pacer_is_behind(const Pacer *pacer, size_t marked, uint64_t now_ns) {
 /* The mutator keeps 3/4 of the time while the heap grows, and otherwise 1/2. Past the goal that
  * falls by degrees to 1/5, so that marking catches up before allocation has to wait. */
 static uint64_t respite(const Pacer *pacer, uint64_t pause_ns) {
-  size_t excess = beyond(pacer->heap, larger(pacer->goal, pacer->heap_at_start));
-  double share = 1 - (double)excess / ((double)headroom(pacer) + SMALLEST_HEADROOM);
+  double share = 1 - (double)excess(pacer) / ((double)headroom(pacer) + SMALLEST_HEADROOM);
   if (pacer->growing && pacer->background) share *= 3;
   return (uint64_t)((double)pause_ns * (share > 0.25 ? share : 0.25));
 }
@@ -279,7 +281,7 @@ bool pacer_is_swamped(const Pacer *pacer) {
   size_t slack = 2 * headroom(pacer) + 4 * SMALLEST_HEADROOM;
   if (pacer->limit)
     slack = smaller(slack, larger(beyond(pacer->limit, pacer->goal) / 2, headroom(pacer) / 8));
-  return pacer->heap > larger(pacer->goal, pacer->heap_at_start) + slack;
+  return excess(pacer) > slack;
 }
 
 void pacer_old_traced(Pacer *pacer, size_t live, bool full, uint64_t now_ns) {

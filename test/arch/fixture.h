@@ -17,12 +17,6 @@
 /* For threads, handlers and children, where CUnit cannot be used. */
 #define REQUIRE(condition) ((condition) ? (void)0 : fail_at(__FILE__ ": " #condition "\n"))
 
-#define SKIP_UNLESS(condition, reason)                                                             \
-  if (!(condition)) {                                                                              \
-    suite_skip(reason);                                                                            \
-    return;                                                                                        \
-  }
-
 static inline _Noreturn void fail_at(const char *message) {
   arch_write_error(message, strlen(message));
   _Exit(1);

@@ -2,7 +2,6 @@
 #ifndef TEST_SUPPORT_NEEDS_H
 #define TEST_SUPPORT_NEEDS_H
 
-#include "emulator.h"
 #include "host.h"
 #include "suite.h"
 

@@ -27,6 +27,12 @@ int suite_main(const SuiteTest *tests, size_t count, int argc, char **argv);
  * as neither passed nor failed, and `make check` prints the reason, which must be static. */
 void suite_skip(const char *reason);
 
+#define SKIP_UNLESS(condition, reason)                                                             \
+  if (!(condition)) {                                                                              \
+    suite_skip(reason);                                                                            \
+    return;                                                                                        \
+  }
+
 #define TEST(function)                                                                             \
   { #function, function }
 

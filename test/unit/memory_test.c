@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "arch.h"
+#include "support/emulator.h"
 #include "support/host.h"
 #include "support/needs.h"
 #include "support/suite.h"
@@ -149,10 +150,7 @@ static void check_spike(PoolKind pool, int threads) {
 
 static void after_a_spike_allocation_alone_gives_memory_back(void) {
   if (lacks_protection()) return; /* such a port has no way to give pages back either */
-  if (is_emulated()) {
-    suite_skip("the emulator's mincore refuses pages that are only reserved");
-    return;
-  }
+  SKIP_UNLESS(!is_emulated(), "the emulator's mincore refuses pages that are only reserved");
   check_spike(POOL_COPY, 1);
   check_spike(POOL_MARKSWEEP, WEIR_NO_THREADS);
 }
