@@ -3,8 +3,9 @@
 #include "messages.h"
 #include "system/system.h"
 
-/* Most holds are over within this many looks, which take a few microseconds together. */
-enum { SPINS = 2000 };
+/* Each look at the lock takes its cache line from the holder, which may be about to take it many
+ * more times. So a waiter looks at growing intervals, and sleeps once the longest is over. */
+enum { FIRST_GAP_NS = 500, LONGEST_GAP_NS = 8000 };
 
 /* A sleeping thread is running again well within this time. */
 enum { HAND_OVER_NS = 200000 };
@@ -17,8 +18,10 @@ static bool is_taken(void) {
 }
 
 void lock_wait(void) {
-  for (unsigned spins = 0; spins < SPINS; spins++)
+  for (uint64_t gap = FIRST_GAP_NS, now = system_nanoseconds(); gap <= LONGEST_GAP_NS; gap *= 2) {
+    for (uint64_t until = now + gap; now < until;) now = system_nanoseconds();
     if (!is_taken() && lock_try()) return;
+  }
   atomic_fetch_add_explicit(&allocation_lock.waiters, 1, memory_order_seq_cst);
   while (!lock_try()) system_wait(&allocation_lock.taken, 1);
   atomic_fetch_sub_explicit(&allocation_lock.waiters, 1, memory_order_relaxed);
