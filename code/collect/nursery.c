@@ -111,16 +111,21 @@ bool young_can_share(const weir_arena *arena) {
          !rule_is(&arena->shield, WEIR_RULE_QUAD);
 }
 
-static void scan_remembered_set(weir_arena *arena, const YoungTerms *terms, bool shared) {
+static void scan_roots_and_remembered_set(weir_arena *arena, const YoungTerms *terms, bool shared) {
   Heap *heap = &arena->heap;
   Tracer *tracer = arena->trace.tracer;
+  /* Ambiguous roots have to nail their objects before anything is moved. */
+  bool roots_first = !shared || !heap->immobile;
+  if (roots_first) roots_scan_all(&arena->mutator, tracer);
   /* A compaction may have closed a segment since a software barrier logged a store in it. */
   if (is_flipped(heap)) {
     FOR_EACH_SEGMENT(segment, &heap->space, SET_LOGGED)
       shield_expose(&arena->shield, segment, true);
   }
   if (shared) {
-    team_share_young(arena, terms);
+    team_start_young(arena, terms);
+    if (!roots_first) roots_scan_all(&arena->mutator, tracer);
+    team_finish_young(arena, terms);
   } else {
     FOR_EACH_SEGMENT(unit, &heap->space, SET_WRITTEN) {
       young_scan_written(tracer, unit, terms);
@@ -154,8 +159,7 @@ size_t young_collect(weir_arena *arena, bool ageing, bool shared) {
                             .shaded = rule_is(&arena->shield, WEIR_RULE_DIJKSTRA),
                             .early = early};
   young_set_shading(tracer, terms.shading);
-  roots_scan_all(&arena->mutator, tracer);
-  scan_remembered_set(arena, &terms, shared);
+  scan_roots_and_remembered_set(arena, &terms, shared);
   young_drain(tracer);
   weak_finish_young(arena, tracer);
   FOR_EACH_LINK(link, &arena->heap.pools)

@@ -215,11 +215,14 @@ void team_mark_in_pause(weir_arena *arena, Tracer *tracer) {
   team_park(arena);
 }
 
-void team_share_young(weir_arena *arena, const YoungTerms *terms) {
-  Tracer *leader = arena->trace.tracer;
-  sharing_prepare(leader, terms);
+void team_start_young(weir_arena *arena, const YoungTerms *terms) {
+  sharing_prepare(arena->trace.tracer, terms);
   atomic_store_explicit(&arena->trace.gate, GATE_YOUNG, memory_order_seq_cst);
   markers_wake(&arena->trace);
+}
+
+void team_finish_young(weir_arena *arena, const YoungTerms *terms) {
+  Tracer *leader = arena->trace.tracer;
   sharing_lead(leader);
   team_park(arena);
   for (unsigned i = 0; i < arena->team.started; i++)

@@ -19,8 +19,10 @@ void team_resume(weir_arena *arena);
 /* Marks with the team's help, until no work is left or the tracer's deadline passes. */
 void team_mark_in_pause(weir_arena *arena, Tracer *tracer);
 
-/* Scans a young collection's remembered set and survivors with the team's help. */
-void team_share_young(weir_arena *arena, const YoungTerms *terms);
+/* The first sets the team to work on a young collection's remembered set and survivors. The second
+ * joins in, until that is done. */
+void team_start_young(weir_arena *arena, const YoungTerms *terms);
+void team_finish_young(weir_arena *arena, const YoungTerms *terms);
 
 /* Marks beside the team for a while, with the host lock alone. False if it found no work. */
 bool team_assist(weir_arena *arena, uint64_t deadline_ns);

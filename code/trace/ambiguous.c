@@ -94,6 +94,10 @@ static void fix_root_word(Tracer *tracer, const void *address) {
     filter_change(&heap->space, segment->lead, 0, FILTER_MOVING);
     return;
   }
+  if (tracer->sharing) { /* so nothing moves, and another tracer may keep it at any moment */
+    (void)fix_inside(tracer, (void *)(uintptr_t)address, false);
+    return;
+  }
   bool inspects = tracer->kind == TRACE_INSPECT, picky = segment->pool->base_only;
   bool unreached = !inspects && is_unreached(tracer, segment, address);
   char *object = NULL;

@@ -1,4 +1,5 @@
-/* Several tracers can share a young collection, once the one that leads it has scanned the roots.
+/* Several tracers can share a young collection. The one that leads it scans the roots: first, or
+ * beside the others if the heap is immobile.
  *
  * Each takes remembered units in turn, keeps the survivors that it finds on its own stack, and
  * copies them into segments of its own. One that runs out of work takes another's *offer*, which is
