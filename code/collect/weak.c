@@ -148,6 +148,10 @@ bool weir_is_reached(weir_scan *scan, const void *address) {
   const Space *space = &arena_before_reclaim(scan, "weir_is_reached")->heap.space;
   const Segment *segment = segment_find(space, address);
   if (!segment || !is_collected(segment)) return true;
+  /* No predictor can tell which objects are dead, so the usual answer takes no branch on that. */
+  unsigned filter = *filter_of(space, segment);
+  if (!segment->irregular && (filter & (FILTER_WHITE | FILTER_MOVING)) == FILTER_WHITE)
+    return !colour_is(tracer_of(scan), offset_of(space, address), filter, CELLS_WHITE);
   if (segment->huge_size)
     address = base_of(space, segment->lead) + segment->pool->format.header_size;
   return tracer_survivor(tracer_of(scan), (void *)(uintptr_t)address) != NULL;
