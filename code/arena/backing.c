@@ -65,6 +65,7 @@ bool backing_prefers_small_pages(const Space *space, Claim claim) {
 /* Each use starts on small pages, so that a small heap costs only what it touches. */
 static bool wants_huge_page(const Space *space, size_t group, Claim claim) {
   if (space->mixes_generations && space->resident < SMALL_MIXED_SEGMENTS) return false;
+  if (space->level && claim.end - claim.first < GROUP_SEGMENTS) return false;
   return !backing_prefers_small_pages(space, claim) &&
          groups_first(space, (unsigned)KIND_HELD << space->groups[group].use, 0) != NO_GROUP;
 }

@@ -26,6 +26,7 @@ void segment_use_own_colours(const Space *space, Segment *segment) {
 Segment *segments_take(weir_pool *pool, size_t huge_size, Use use) {
   Heap *heap = pool->heap;
   size_t count = huge_size ? segments_for(huge_size) : 1;
+  heap->space.level = pacer_has_enough(&heap->pacer, heap->space.resident * SEGMENT_SIZE);
   Segment *lead = !pool->class.collected && use == USE_PLAIN
                       ? space_take_span(&heap->space, count)
                       : space_take_block(&heap->space, huge_size ? huge_size : SEGMENT_SIZE, use,
@@ -176,7 +177,7 @@ void segment_shelve(Heap *heap, Segment *lead) {
   if (shelf == WEIR_SHELF_NONE) return;
   if (shelf < 0 || (unsigned)shelf >= pool->class.shelves)
     class_fault(pool, "shelve gave %d, which is no shelf", shelf);
-  if (pool->class.moves && occupancy.nursery && !lead->stranded)
+  if (pool->class.moves && lead->nursery_until != DAWN && !lead->stranded)
     lead->stranded = stranding_shelved(&pool->stranding, lead->used);
   link_insert_after(&pool->shelves[shelf], &lead->shelf);
 }

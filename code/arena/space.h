@@ -128,6 +128,7 @@ typedef struct Space {
   bool busy;              /* a segment was taken or given in this period */
   bool locked;            /* the host has locked the process's memory */
   bool growing;           /* a new huge page was needed lately */
+  bool level;             /* the heap is not expected to need much more: see pacer_has_enough */
   weir_result refusal;    /* why the latest refusal was made */
   void (*on_growth)(void *data); /* if set, hears of each such huge page */
   void *growth_data;

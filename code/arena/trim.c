@@ -22,6 +22,7 @@ static size_t spare_to_keep(Heap *heap) {
 }
 
 size_t trim_wanted_ahead(Heap *heap) {
+  if (heap->space.level) return 0;
   const Holding holding = holding_of(heap);
   report_provided(&heap->space);
   return retention_ahead(&heap->space.retention, &holding);

@@ -13,12 +13,12 @@
 #define LEAN_NURSERY (3 * MIB / 2)
 #define SMALLEST_NURSERY (128 * KIB)
 
-/* Promoting this untraced takes about 25 microseconds. Stopping takes far longer where the write
- * tracker covers a large idle heap. The nursery may then last until an old collection is due, and
- * otherwise be a share of the headroom, which is no more than the smallest runway. */
-#define UNTRACED_NURSERY (2 * MIB)
+/* A nursery that is promoted untraced lasts until an old collection is due, and otherwise is a
+ * share of the headroom, which is no more than the smallest runway. Promoting the largest takes
+ * about 400 microseconds. */
+#define SMALLEST_UNTRACED (2 * MIB)
 #define LARGEST_UNTRACED (32 * MIB)
-enum { SLOW_STOPPING_NS = 100000, UNTRACED_SHARE = 16 };
+enum { UNTRACED_SHARE = 16 };
 
 /* A host that sets the overhead grants 8 MiB of headroom, which a small heap whose objects die
  * young never fills. The nursery has most of it instead. */
@@ -64,7 +64,7 @@ static size_t nursery_for_pause(const Pacer *pacer) {
 }
 
 void pacer_size_nursery(Pacer *pacer) {
-  size_t size = UNTRACED_NURSERY, memory = pacer_memory(pacer);
+  size_t size = SMALLEST_UNTRACED, memory = pacer_memory(pacer);
   if (pacer->generational) {
     size = smaller(balanced_room(pacer->young_cost, memory), larger(memory, 16 * MIB));
     size = larger(size, cheap_room(pacer->fixed_cost, 4 * MIB));
@@ -112,7 +112,7 @@ static void turn_off(Pacer *pacer, bool for_writes) {
   pacer_size_nursery(pacer);
 }
 
-static size_t slow_untraced_nursery(const Pacer *pacer, const Nursery *nursery) {
+static size_t untraced_nursery(const Pacer *pacer, const Nursery *nursery) {
   size_t until_start = beyond(pacer->goal, pacer->heap + nursery->allocated + pacer->runway);
   size_t share = beyond(pacer->goal, pacer->live) / UNTRACED_SHARE;
   return smaller(larger(until_start, share), smaller(pacer->off_left, LARGEST_UNTRACED));
@@ -134,8 +134,7 @@ YoungPlan pacer_plan_young(Pacer *pacer, const Nursery *nursery) {
   pacer->off_left = beyond(pacer->off_left, nursery->allocated);
   if (pacer->off_left > 0) {
     pacer_size_nursery(pacer);
-    if (nursery->stopping_ns > SLOW_STOPPING_NS)
-      pacer->nursery = larger(pacer->nursery, slow_untraced_nursery(pacer, nursery));
+    pacer->nursery = larger(pacer->nursery, untraced_nursery(pacer, nursery));
     return PLAN_PROMOTE;
   }
   pacer->generational = pacer->probing = true;

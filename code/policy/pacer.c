@@ -19,22 +19,29 @@ enum { PEAK_COLLECTIONS = 32 };
 
 /* The bounds of the overhead that the cost model chooses. Below the first, holes and rounding waste
  * more than the headroom. The others keep a busy program's memory near Boehm's, which also leaves
- * more room for objects that hold references than for those that do not. */
+ * more room for objects that hold references than for those that do not, and more to a small heap.
+ */
 #define LEAST_OVERHEAD 0.125
-#define MOST_LEAF_OVERHEAD 0.5
-#define MOST_OVERHEAD 0.9
+#define MOST_LEAF_OVERHEAD 0.35
+#define MOST_OVERHEAD 0.8
+#define MOST_EXTRA_ROOM (12 * MIB)
 
 /* A collection starts no earlier than this share of the headroom before the goal. What is allocated
  * while one runs survives it, so with more they would follow each other without a gap. White births
  * do not survive, and allow up to twice as much. */
 #define MOST_RUNWAY 0.45
 
+/* If marking needs this many times the longest runway, the host has to help in any case. A long one
+ * then only leaves more to scan again and less to reclaim, so it gets this share of the headroom.
+ */
+#define HOPELESS_RUNWAYS 1.2
+#define SHORT_RUNWAY 0.12
+
 /* The host's share of the time falls to its least over this much of the headroom past the goal. */
-#define YIELDING_SHARE 0.5
+#define YIELDING_SHARE 0.25
 
 /* The most of the live data that is taken to have been replaced while a collection ran. */
 #define REPLACED 0.06
-#define DENSE_REPLACED 0.25
 
 /* Generations may lose this much before they have gained anything. */
 #define FIRST_CREDIT_NS 2e6
@@ -69,10 +76,9 @@ static size_t within_limit(const Pacer *pacer, size_t size, size_t room) {
 
 /* The headroom that the host has set for a heap of this size, or else the most that it may get. */
 static size_t full_room(const Pacer *pacer, size_t size) {
+  if (pacer->overhead > 0) return larger(bytes((double)size * pacer->overhead), SMALL_HEADROOM);
   double most = MOST_OVERHEAD - (MOST_OVERHEAD - MOST_LEAF_OVERHEAD) * pacer->leaf_share;
-  double room =
-      pacer->overhead > 0 ? (double)size * pacer->overhead : (double)(size + pacer->roots) * most;
-  return larger(bytes(room), SMALL_HEADROOM);
+  return bytes((double)(size + pacer->roots) * most) + MOST_EXTRA_ROOM;
 }
 
 /* Memory that the heap needed lately is still held, so room up to that raises no peak. */
@@ -87,7 +93,13 @@ static size_t room_beyond(const Pacer *pacer, size_t size) {
 
 size_t pacer_likely_peak(const Pacer *pacer) {
   if (pacer->overhead > 0) return pacer->goal;
-  return larger(pacer->goal, pacer->live + bytes((double)pacer->live * MOST_LEAF_OVERHEAD));
+  return larger(pacer->goal, pacer->live + pacer->live / 2);
+}
+
+/* A heap that is far past its goal has begun to grow again. */
+bool pacer_has_enough(const Pacer *pacer, size_t resident) {
+  return pacer->level && resident >= pacer->goal &&
+         resident - pacer->goal < headroom(pacer) + SMALL_HEADROOM;
 }
 
 static void set_goal(Pacer *pacer) {
@@ -103,8 +115,9 @@ static void set_goal(Pacer *pacer) {
   /* Without other threads the runway is a choice. A third of the room keeps slices well apart, but
    * where the heap is being rewritten, most of what they mark has to be done again. */
   if (!pacer->background) pacer->runway = pacer->dense_for ? room / 12 : room / 3;
-  pacer->runway = smaller(larger(pacer->runway, room / 16),
-                          bytes((double)room * MOST_RUNWAY * 2 / (2 - pacer->reclaimed_share)));
+  double longest = (double)room * MOST_RUNWAY * 2 / (2 - pacer->reclaimed_share);
+  if (pacer->old_cost > HOPELESS_RUNWAYS * longest) longest = (double)room * SHORT_RUNWAY;
+  pacer->runway = smaller(larger(pacer->runway, room / 16), bytes(longest));
   /* A host that asks for a least heap wants few collections, so a long runway lies partly past it.
    */
   pacer->goal = larger(pacer->goal, least / 4 * 3 + pacer->runway);
@@ -280,19 +293,18 @@ void pacer_old_traced(Pacer *pacer, size_t live, bool full, uint64_t now_ns) {
   size_t black = beyond(growth + survivors, pacer->born_white); /* it stays, dead or not */
   live -= survivors;
   pacer->reclaimed_share = (double)beyond(growth, black) / (double)(growth + 1);
-  /* Much of that is still alive, and replaces what died before the marker came to it: the more so
-   * where the mutator rewrites the heap. */
   bool early = pacer->heap_at_start + pacer->runway < pacer->goal;
   if (!early || live < pacer->heap_at_start / 4 * 3)
     pacer->fruitless = 0;
   else if (pacer->fruitless < MOST_FRUITLESS)
     pacer->fruitless++;
-  pacer->live =
-      live +
-      smaller(black / 2, bytes((double)live * (pacer->dense_for ? DENSE_REPLACED : REPLACED)));
+  /* Some of the black is still alive, and replaces what died before the marker came to it. */
+  pacer->live = live + smaller(black / 2, bytes((double)live * REPLACED));
+  bool risen = live > pacer->peak_live + pacer->peak_live / 16;
   pacer->peak_live = larger(live, pacer->peak_live - pacer->peak_live / PEAK_COLLECTIONS);
   pacer->growing =
       live > pacer->heap_at_start - pacer->heap_at_start / 16 && pacer->reclaimed_share < 0.5;
+  pacer->level = !pacer->growing && !risen;
   /* Finding out whether writes are still dense costs as much as a trial, which tells more. */
   if (pacer->dense_for > 0 && --pacer->dense_for == 0) pacer->off_left = 0;
   if (full) pacer->full_live = pacer->live;

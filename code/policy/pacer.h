@@ -59,6 +59,7 @@ typedef struct Pacer {
   uint64_t rested_ns; /* when the mutator's respite ends */
   uint64_t sliced_ns; /* when the latest pause that worked on the old generation ended */
   bool growing;       /* the latest collection found next to nothing dead, so there is no hurry */
+  bool level;         /* nor did it find more alive than an earlier one had */
   unsigned fruitless; /* collections in a row that came before the goal, and freed little */
   unsigned wasteful;  /* collections in a row that left too many holes */
   bool fragmented;
@@ -77,6 +78,10 @@ size_t pacer_memory(const Pacer *pacer);
 /* The size for which spare memory is worth keeping. The goal swings with the cost of each
  * collection, and memory that followed it would be returned only to be touched again. */
 size_t pacer_likely_peak(const Pacer *pacer);
+
+/* Whether a heap with this much memory has stopped growing. Any more that it takes will be a little
+ * at a time, so whole huge pages, or pages that are touched ahead, would only raise its peak. */
+bool pacer_has_enough(const Pacer *pacer, size_t resident);
 
 /* The young generation */
 

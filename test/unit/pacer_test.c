@@ -147,18 +147,43 @@ static void a_small_heap_s_nursery_has_the_room_that_an_overhead_grants(void) {
   CU_ASSERT_EQUAL(settled(history_with(0.01, 0.8, 0, true), &small).pacer.nursery, 6 * MIB);
 }
 
-static void a_large_heap_promotes_more_at_a_time_only_if_stopping_is_slow(void) {
-  for (uint64_t stopping_ns = 1000; stopping_ns <= 1000000; stopping_ns *= 1000) {
-    Pacer pacer = history_with(0.002, 1, 0, true).pacer;
-    pacer.least_goal = 320 * MIB;
-    pacer_retune(&pacer);
-    Nursery written = {.allocated = MIB, .remembered = 100 * MIB, .stopping_ns = stopping_ns};
-    CU_ASSERT_EQUAL(pacer_plan_young(&pacer, &written), PLAN_PROMOTE);
-    CU_ASSERT_EQUAL(pacer.nursery, stopping_ns == 1000 ? 2 * MIB : 32 * MIB);
-    pacer_promoted(&pacer, 300 * MIB); /* so that a collection is due */
-    CU_ASSERT_EQUAL(pacer_plan_young(&pacer, &written), PLAN_PROMOTE);
-    CU_ASSERT_EQUAL(pacer.nursery, stopping_ns == 1000 ? 2 * MIB : 20 * MIB);
-  }
+static void an_untraced_nursery_lasts_until_a_collection_is_due(void) {
+  Pacer pacer = history_with(0.002, 1, 0, true).pacer;
+  pacer.least_goal = 320 * MIB;
+  pacer_retune(&pacer);
+  Nursery written = {.allocated = MIB, .remembered = 100 * MIB};
+  CU_ASSERT_EQUAL(pacer_plan_young(&pacer, &written), PLAN_PROMOTE);
+  CU_ASSERT_EQUAL(pacer.nursery, 32 * MIB);
+  pacer_promoted(&pacer, 300 * MIB); /* so that a collection is due */
+  CU_ASSERT_EQUAL(pacer_plan_young(&pacer, &written), PLAN_PROMOTE);
+  CU_ASSERT_EQUAL(pacer.nursery, 20 * MIB);
+}
+
+static size_t runway_at_a_cost(size_t cost) {
+  Pacer pacer = history_with(0.002, 1, 0, true).pacer;
+  pacer.live = 100 * MIB;
+  pacer.old_cost = (double)cost;
+  pacer.runway = cost;
+  pacer_retune(&pacer);
+  return pacer.runway;
+}
+
+static void a_collection_that_could_never_keep_up_starts_late(void) {
+  CU_ASSERT_EQUAL(runway_at_a_cost(30 * MIB), 30 * MIB);
+  CU_ASSERT_EQUAL(runway_at_a_cost(50 * MIB), 45 * MIB);
+  CU_ASSERT_EQUAL(runway_at_a_cost(60 * MIB), 12 * MIB);
+}
+
+static void a_heap_has_enough_memory_only_while_it_is_level_and_near_its_goal(void) {
+  History history = settled(history_with(0.002, 1, 0, true), &typical);
+  Pacer *pacer = &history.pacer;
+  CU_ASSERT(pacer_has_enough(pacer, pacer->goal));
+  CU_ASSERT(!pacer_has_enough(pacer, pacer->goal - 10 * MIB));
+  CU_ASSERT(!pacer_has_enough(pacer, 2 * pacer->goal));
+  pacer->heap = 200 * MIB;
+  pacer_old_started(pacer, pacer->heap, 0, pacer->ended_ns);
+  pacer_old_traced(pacer, 120 * MIB, true, pacer->ended_ns);
+  CU_ASSERT(!pacer_has_enough(pacer, pacer->goal));
 }
 
 static void even_a_long_runway_starts_at_three_quarters_of_the_least_heap(void) {
@@ -242,7 +267,7 @@ static void what_finalizers_free_leaves_no_room_behind(void) {
   history.pacer.old_cost = 1000.0 * MIB;
   pacer_old_traced(&history.pacer, 1000 * MIB, true, 0);
   pacer_live_fell(&history.pacer, 900 * MIB);
-  CU_ASSERT_EQUAL(history.pacer.goal, 190 * MIB);
+  CU_ASSERT_EQUAL(history.pacer.goal, 192 * MIB);
 }
 
 static size_t goal_with_holes(size_t holes, size_t limit) {
@@ -327,7 +352,7 @@ static void a_heap_of_leaves_gets_less_room_at_any_cost(void) {
   history.pacer.old_cost = 1000.0 * MIB;
   history.pacer.leaf_share = 1;
   pacer_old_traced(&history.pacer, 100 * MIB, true, 0);
-  CU_ASSERT_EQUAL(history.pacer.goal, 150 * MIB);
+  CU_ASSERT_EQUAL(history.pacer.goal, 147 * MIB);
 }
 
 static void a_small_heap_that_is_cheap_to_collect_stays_small(void) {
@@ -405,7 +430,9 @@ SUITE(TEST(trials_of_generations_grow_rare_unless_the_heap_is_being_built),
       TEST(the_nursery_fits_the_pause_goal),
       TEST(even_a_long_runway_starts_at_three_quarters_of_the_least_heap),
       TEST(a_small_heap_s_nursery_has_the_room_that_an_overhead_grants),
-      TEST(a_large_heap_promotes_more_at_a_time_only_if_stopping_is_slow),
+      TEST(an_untraced_nursery_lasts_until_a_collection_is_due),
+      TEST(a_collection_that_could_never_keep_up_starts_late),
+      TEST(a_heap_has_enough_memory_only_while_it_is_level_and_near_its_goal),
       TEST(generations_go_off_while_everything_survives_and_come_back),
       TEST(generations_go_off_while_everything_is_written_and_come_back),
       TEST(a_heap_that_does_not_grow_is_still_collected),
