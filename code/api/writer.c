@@ -16,10 +16,7 @@ void weir_writer_flush(weir_writer *inline_state) {
     arch_check_stack();
     heap_lock(&arena->heap);
   }
-  writer_drain(&arena->mutator, writer);
-  writer->words_start = writer->writes_start = 0;
-  WEIR_STORE_RELAXED(&inline_state->next, writer->words);
-  atomic_store_explicit(&writer->writes_end, 0, memory_order_relaxed);
+  writer_empty(&arena->mutator, writer);
   if (in_walk) return;
   pause_sync(arena);
   bool feed = gate_is_open(&arena->trace) && markers_are_hungry(&arena->trace) &&

@@ -129,7 +129,8 @@ void filter_change(const Space *space, const Segment *lead, unsigned set, unsign
 weir_occupancy segment_occupancy(const Heap *heap, Segment *lead) {
   return (weir_occupancy){.used = lead->packed ? lead->used / block_length(lead) : lead->used,
                           .holes = lead->holes,
-                          .nursery = lead->nursery_until >= heap->clock.now,
+                          .nursery = lead->nursery_until >= heap->clock.now ||
+                                     group_of(&heap->space, lead)->use == USE_NURSERY,
                           .segment = lead};
 }
 

@@ -418,7 +418,7 @@ void old_start(weir_arena *arena, OldPlan plan, Budget budget) {
   old->cause = plan.cause;
   old->serial++;
   arena->progress.requested = strcmp(plan.cause, "request") == 0;
-  old->moving = arena->progress.hidden_done = false;
+  old->moving = arena->progress.hidden_done = arena->progress.rehearsed = false;
   old->condemned = old->pardoned = old->permanent = old->sparse = old->waste = 0;
   if (plan.evacuate)
     atomic_store_explicit(&arena->heap.compaction_requested, false, memory_order_relaxed);

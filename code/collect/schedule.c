@@ -9,6 +9,7 @@
 #include "collect/stacks.h"
 #include "collect/team.h"
 #include "mutator/point.h"
+#include "mutator/writer.h"
 #include "shield/root_barrier.h"
 #include "trace/mark.h"
 
@@ -348,6 +349,13 @@ static void act(weir_arena *arena, Action action) {
   }
 }
 
+/* A collection that begins a rehearsal starts at the next poll. */
+static bool begins_rehearsal(weir_arena *arena) {
+  if (list_is_empty(&arena->mutator.writers) || arena->progress.rehearsed) return false;
+  writers_rehearse(&arena->mutator);
+  return arena->progress.rehearsed = true;
+}
+
 void collector_poll(weir_arena *arena, size_t size) {
   for (bool first = true; !arena->heap.parked; first = false) {
     heap_lock(&arena->heap);
@@ -357,6 +365,7 @@ void collector_poll(weir_arena *arena, size_t size) {
     if (hurried) sweep_some(&arena->heap, size / SEGMENT_SIZE * SWEEP_BATCH);
     Action action = first && young_is_due(arena) ? young_action(arena)
                                                  : old_action(arena, swamped ? SWAMPED : WHEN_DUE);
+    if (action == DO_START && !hurried && begins_rehearsal(arena)) action = DO_NOTHING;
     heap_unlock(&arena->heap);
     act(arena, action);
     if (action == DO_NOTHING || !(swamped || (hurried && action == DO_YOUNG))) return;

@@ -5,6 +5,9 @@
 #include "shield/remember.h"
 #include "trace/mark.h"
 
+/* This is more than the stores in most loops, and takes about 30 microseconds. */
+enum { REHEARSALS = 64 };
+
 const weir_rule *writer_rule(weir_writer *writer) {
   return &writer_of(writer)->mutator->shield->rule;
 }
@@ -62,6 +65,24 @@ void writer_drain(MutatorState *mutator, Writer *writer) {
     Write write = writer->writes[writer->writes_start];
     remember(mutator->shield, write.object, write.slot);
     skipped_note(mutator, write.slot);
+  }
+}
+
+void writer_empty(MutatorState *mutator, Writer *writer) {
+  writer_drain(mutator, writer);
+  writer->words_start = writer->writes_start = 0;
+  WEIR_STORE_RELAXED(&writer->inline_state.next, writer->words);
+  atomic_store_explicit(&writer->writes_end, 0, memory_order_relaxed);
+  if (writer->rehearsals > 0 && --writer->rehearsals == 0) writer_publish(mutator, writer);
+  writer->inline_state.limit = writer->words + (writer->rehearsals > 0 ? 1 : LOG_WORDS);
+}
+
+void writers_rehearse(MutatorState *mutator) {
+  FOR_EACH_LINK(link, &mutator->writers) {
+    Writer *writer = CONTAINER_OF(link, Writer, link);
+    writer->rehearsals = REHEARSALS;
+    WEIR_STORE_RELAXED(&writer->inline_state.shade_old, true);
+    WEIR_STORE_RELAXED(&writer->inline_state.shade_new, true);
   }
 }
 

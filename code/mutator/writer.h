@@ -28,6 +28,7 @@ typedef struct Writer {
   _Atomic size_t writes_end; /* released after the entry */
   _Atomic(void *) greying;   /* may be grey and in no log yet; relaxed, since only pauses need it */
   size_t writes_start, words_start;
+  unsigned rehearsals; /* This many more entries each fill the log: see writers_rehearse. */
   Link link;
   void *words[LOG_WORDS];
   Write writes[LOG_WRITES];
@@ -50,7 +51,15 @@ void writers_drain(MutatorState *mutator);
 /* Shades what is in the slots that threads are half way through. The world is stopped. */
 void writers_scan(MutatorState *mutator, Tracer *tracer);
 
-/* Tells each writer what to report. That may grow only in a pause. */
+/* A compiler saves registers in the host's frame around the call that empties a full log. Those
+ * words go stale between collections, and one that points into a queue keeps all of it. So shortly
+ * before a collection starts, each writer's next few stores make that call, which renews them. */
+void writers_rehearse(MutatorState *mutator);
+
+/* Empties the logs of the calling thread's own writer. */
+void writer_empty(MutatorState *mutator, Writer *writer);
+
+/* Tells each writer what to report. What the collector relies on may grow only in a pause. */
 void writer_publish(const MutatorState *mutator, Writer *writer);
 void writers_publish(MutatorState *mutator);
 

@@ -16,7 +16,7 @@ typedef struct Stranding {
   unsigned claims;
 } Stranding;
 
-/* A segment that has served as nursery goes on a shelf, with `used` bytes in objects. Returns
+/* A segment that has ever served as nursery goes on a shelf, with `used` bytes in objects. Returns
  * whether it is stranded. If so, it counts until stranding_ended. */
 bool stranding_shelved(Stranding *stranding, size_t used);
 

@@ -352,23 +352,47 @@ static void objects_stay_away_from_a_freed_span_while_dead_ones_may_refer_into_i
   host_destroy(host);
 }
 
+static void pin_among_garbage(Host *host, Object **pinned, size_t count) {
+  for (size_t i = 0; i < count; i++) {
+    MUST(weir_pin(host->arena, pinned[i] = host_new(host, POOL_COPY, (Shape){.payload = 480})));
+    for (int j = 0; j < 16; j++) host_new(host, POOL_COPY, (Shape){.payload = 2 * KIB});
+    if (i % 64 == 63) host_collect(host, WEIR_COLLECT_YOUNG);
+  }
+}
+
 static void pinned_objects_among_garbage_hold_a_few_times_their_size(void) {
   enum { COUNT = 4000 };
   static Object *pinned[COUNT];
   Host *host = host_create(&(HostOptions){.arena = {.background_threads = WEIR_NO_THREADS}});
   MUST(weir_park(host->arena)); /* so that the nursery's size does not follow the clock */
-  for (size_t i = 0; i < COUNT; i++) {
-    MUST(weir_pin(host->arena, pinned[i] = host_new(host, POOL_COPY, (Shape){.payload = 480})));
-    for (int j = 0; j < 16; j++) host_new(host, POOL_COPY, (Shape){.payload = 2 * KIB});
-    if (i % 64 == 63) host_collect(host, WEIR_COLLECT_YOUNG);
-  }
+  pin_among_garbage(host, pinned, COUNT);
   CU_ASSERT(host_statistics(host).peak_committed < 12 * MIB);
   for (size_t i = 0; i < COUNT; i++) MUST(weir_unpin(host->arena, pinned[i]));
   MUST(weir_unpark(host->arena));
   host_destroy(host);
 }
 
-SUITE(TEST(pinned_objects_among_garbage_hold_a_few_times_their_size),
+static void segments_that_dead_pins_have_left_sparse_serve_as_nursery_again(void) {
+  enum { COUNT = 16000, LATER = 4000 };
+  static Object *pinned[COUNT + LATER];
+  Host *host = host_create(&(HostOptions){.arena = {.background_threads = WEIR_NO_THREADS}});
+  MUST(weir_park(host->arena));
+  pin_among_garbage(host, pinned, COUNT);
+  for (size_t i = 0; i < COUNT; i++)
+    if (i % 7) MUST(weir_unpin(host->arena, pinned[i]));
+  host_collect(host, WEIR_COLLECT_START);
+  host_collect(host, WEIR_COLLECT_FINISH);
+  size_t segments = host->pools[POOL_COPY]->segments;
+  pin_among_garbage(host, pinned + COUNT, LATER);
+  CU_ASSERT(host->pools[POOL_COPY]->segments <= segments);
+  for (size_t i = 0; i < COUNT + LATER; i++)
+    if (i % 7 == 0 || i >= COUNT) MUST(weir_unpin(host->arena, pinned[i]));
+  MUST(weir_unpark(host->arena));
+  host_destroy(host);
+}
+
+SUITE(TEST(segments_that_dead_pins_have_left_sparse_serve_as_nursery_again),
+      TEST(pinned_objects_among_garbage_hold_a_few_times_their_size),
       TEST(a_limit_can_be_set_to_what_is_committed_however_little_that_is),
       TEST(over_half_of_a_small_limit_holds_live_data),
       TEST(with_a_spare_share_of_one_nothing_goes_back),

@@ -70,6 +70,21 @@ static void no_page_is_protected_and_no_handler_installed(void) {
   sigaction(SIGBUS, &bus, NULL);
 }
 
+/* The calls renew what the compiler saved around them the last time, which may be long ago. */
+static void stores_take_their_slow_path_just_before_a_collection_starts_and_not_all_the_time(void) {
+  Host *host = software_host(WEIR_RULE_YUASA);
+  host->roots[0] = host_new(host, POOL_MARKSWEEP, cell);
+  uint64_t stores = 0, logged = 0;
+  for (; !host_statistics(host).collecting && !host_statistics(host).old_collections;
+       stores += 16) {
+    logged = host_statistics(host).words_shaded;
+    for (int i = 0; i < 16; i++) object_set(host->roots[0], 0, host->roots[0]);
+    host_push(host, POOL_MARKSWEEP, cell, 1, &host->roots[1]);
+  }
+  CU_ASSERT(logged > 2048 && logged < 4096 && stores > 100000);
+  host_destroy(host);
+}
+
 /* Young collections */
 
 static void check_one_object_is_scanned(Host *host) {
@@ -453,6 +468,7 @@ static void a_fork_in_the_middle_of_a_store_loses_nothing(void) {
 SUITE(TEST(a_fork_in_the_middle_of_a_store_loses_nothing),
       TEST(a_copied_weak_reference_never_dangles),
       TEST(no_page_is_protected_and_no_handler_installed),
+      TEST(stores_take_their_slow_path_just_before_a_collection_starts_and_not_all_the_time),
       TEST(a_young_collection_scans_only_the_written_object),
       TEST(a_large_array_is_remembered_in_sections),
       TEST(a_large_plain_array_is_remembered_in_lines),

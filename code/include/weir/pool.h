@@ -44,7 +44,7 @@ typedef struct weir_request {
 typedef struct weir_occupancy {
   size_t used;  /* bytes, of WEIR_SEGMENT_SIZE */
   size_t holes; /* runs of free cells */
-  bool nursery; /* it has just served as nursery, so it is unprotected and in the cache */
+  bool nursery; /* it has lately served as nursery, so it is probably unprotected and cached */
   weir_segment *segment;
 } weir_occupancy;
 
