@@ -45,6 +45,7 @@ typedef struct Progress {
   unsigned quick_hits; /* This many read hits in a row came as soon as the host resumed. */
   /* The latest young collection did not mark through all that was written, so the flip must. */
   bool unshaded;
+  bool mending;   /* Since the latest trace ended, split huge pages may be left to make whole. */
   bool rehearsed; /* The writers have been told that the next collection is about to start. */
   uint64_t flipped_in_pause;
   /* The units with unsettled weak references have been scanned again this many times. There were

@@ -23,6 +23,7 @@ static void end_trace(weir_arena *arena, bool weak_roots, Budget budget) {
   if (!ending_advance(arena, ENDING_DONE, weak_roots, budget)) return;
   arena->progress.ending = ENDING_MARKING;
   arena->progress.weak_rounds = 0;
+  arena->progress.mending = true;
   FOR_EACH_LINK(link, &arena->heap.pools)
     destination_release(CONTAINER_OF(link, weir_pool, link)->evacuation);
   colour_settle(&arena->shield);

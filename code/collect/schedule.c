@@ -226,10 +226,17 @@ static void pause_full(weir_arena *arena, uint64_t start_ns, void *data) {
 
 /* Chores */
 
+/* Where writes are dense, protection changes by whole groups, which is far faster on huge pages. */
+static bool mend_a_huge_page(weir_arena *arena) {
+  return arena->progress.mending = arena->progress.mending &&
+                                   pacer_writes_are_dense(&arena->heap.pacer) &&
+                                   shield_mend_group(&arena->shield);
+}
+
 static bool do_chore(weir_arena *arena) {
   if (sweep_some(&arena->heap, SWEEP_BATCH)) return true;
   trim_age(&arena->heap, arch_nanoseconds());
-  if (!arena->heap.trimming) return false;
+  if (!arena->heap.trimming) return arena->team.started == 0 && mend_a_huge_page(arena);
   trim_some(&arena->heap, TRIM_CALLS);
   return true;
 }
@@ -246,9 +253,7 @@ bool collector_has_background_chore(const weir_arena *arena) {
 
 bool collector_background_chore(weir_arena *arena) {
   if (arena->heap.parked) return false;
-  if (!has_hidden_work(arena))
-    return do_chore(arena) ||
-           (pacer_writes_are_dense(&arena->heap.pacer) && shield_mend_group(&arena->shield));
+  if (!has_hidden_work(arena)) return do_chore(arena) || mend_a_huge_page(arena);
   Tracer *tracer = arena->trace.tracer;
   mark_begin(tracer, REACH_HIDDEN);
   tracer->deadline_ns = arch_nanoseconds() + HIDDEN_SLICE_NS;

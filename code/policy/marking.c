@@ -54,12 +54,13 @@ bool rounds_continue(Rounds *rounds, Pacer *pacer, size_t written, size_t marked
   /* New objects count as written, and say nothing of what happens to old ones. */
   size_t expected = beyond(pacer->heap, pacer->heap_at_start) + pacer->live / 4;
   bool rewritten = (double)written > (double)expected * (1 - pacer->leaf_share);
-  /* The host has pulled most of the heap from under the markers, and the flip would find it all. */
-  bool lost = marked < pacer->work / 2 && (first || found);
+  /* The host has pulled most of the heap from under the markers, and the flip would find it all.
+   * The first round may find nothing, since it has time to watch only part of the heap again. */
+  bool lost = marked < pacer->work / 2 && (rounds->count < 2 || found);
   if (!shrank && rewritten && !pacer_writes_are_dense(pacer)) pacer_found_writes_dense(pacer);
   rounds->written = written;
   rounds->marked = marked;
-  bool gains = lost || (found && pacer->background) || (shrank && !pacer_writes_are_dense(pacer));
+  bool gains = lost || found || (shrank && !pacer_writes_are_dense(pacer));
   if (!gains || written <= pacer_remembered_allowance(pacer) / 2 || rounds->count == MOST_ROUNDS ||
       pacer_is_swamped(pacer))
     return false;

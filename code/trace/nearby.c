@@ -6,6 +6,9 @@
 /* What one word of a narrow bitmap covers. */
 enum { NEAR_LINES = 8 };
 
+/* Past this many bytes, the prefetches on the way have caught up. */
+enum { LONGEST_SPAN = 2048 };
+
 /* A marker that has moved on will go on that way, or after a jump, come back through the gap. */
 static ARCH_ALWAYS_INLINE void prefetch_past(const char *from, const char *object) {
   ptrdiff_t step = object > from ? CACHE_LINE : -CACHE_LINE;
@@ -38,6 +41,7 @@ static ARCH_ALWAYS_INLINE void mark_all(Tracer *tracer, Segment *segment, char *
   void **bottom = list_of(tracer);
   PendingMarks marks = {.pair = &pairs[((uintptr_t)object - origin) >> shift >> 6]};
   tracer_enter(tracer, segment, format);
+  const char *first = object, *latest = object;
   for (const char *last = object; object; object = next_nearby(tracer, bottom, object)) {
     tracer->locality += LOCAL_WEIGHT;
     size_t cell = ((uintptr_t)object - origin) >> shift;
@@ -46,12 +50,22 @@ static ARCH_ALWAYS_INLINE void mark_all(Tracer *tracer, Segment *segment, char *
       last = object;
     }
     if (!pending_is_white(&marks, pairs, cell, shared)) continue;
+    latest = object;
     size_t size = small_size(segment, object);
     pending_add(&marks, pairs, cell, size >> shift, shared);
     format->scan(&tracer->scan, object, object + size);
   }
   pending_flush(&marks, shared);
-  tracer->marked += marks.cells << shift;
+  size_t marked = marks.cells << shift;
+  tracer->marked += marked;
+  int span = marked < LONGEST_SPAN ? (int)marked : LONGEST_SPAN;
+  tracer->span += ((latest < first ? -span : span) - tracer->span) / 8;
+}
+
+void nearby_prefetch(const Tracer *tracer, const char *object) {
+  ptrdiff_t step = tracer->span < 0 ? -CACHE_LINE : CACHE_LINE;
+  prefetch_cells(tracer, object);
+  for (ptrdiff_t lines = tracer->span / step; lines > 0; lines--) arch_prefetch(object += step);
 }
 
 void mark_nearby(Tracer *tracer, Segment *segment, char *const *objects, size_t count) {

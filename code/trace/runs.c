@@ -97,6 +97,7 @@ static char **mark_list_nearby(Tracer *tracer, char *const *next, size_t count, 
       continue;
     }
     while (next + count < end && in_one_segment(next[count], *next)) count++;
+    if (next + count < end) nearby_prefetch(tracer, next[count]);
     mark_nearby(tracer, segment, next, count);
     if (ARCH_UNLIKELY(tracer->blocked)) mark_block(tracer, segment);
   }

@@ -62,6 +62,16 @@ static void rounds_go_on_only_while_the_written_set_shrinks(void) {
   CU_ASSERT_FALSE(rounds_continue(&rounds, &pacer, MIB, 0));
 }
 
+static void a_trace_that_has_lost_the_heap_looks_twice_even_with_no_background_thread(void) {
+  Pacer pacer = collecting();
+  pacer.background = false;
+  Rounds rounds = {0};
+  CU_ASSERT(rounds_continue(&rounds, &pacer, 100 * MIB, 0));
+  CU_ASSERT(rounds_continue(&rounds, &pacer, 100 * MIB, 0));
+  CU_ASSERT(rounds_continue(&rounds, &pacer, 100 * MIB, pacer.work));
+  CU_ASSERT_FALSE(rounds_continue(&rounds, &pacer, 100 * MIB, pacer.work));
+}
+
 static void rounds_end_even_if_each_finds_more(void) {
   Pacer pacer = collecting();
   Rounds rounds = {0};
@@ -161,7 +171,9 @@ SUITE(TEST(young_collections_that_leave_no_rest_do_not_starve_marking),
       TEST(a_unit_that_is_seldom_written_is_always_watched),
       TEST(an_idle_segment_is_traced_a_logarithmic_number_of_times),
       TEST(rounds_go_on_only_while_the_written_set_shrinks),
-      TEST(rounds_end_even_if_each_finds_more), TEST(only_a_run_of_quick_hits_is_a_storm),
+      TEST(rounds_end_even_if_each_finds_more),
+      TEST(a_trace_that_has_lost_the_heap_looks_twice_even_with_no_background_thread),
+      TEST(only_a_run_of_quick_hits_is_a_storm),
       TEST(the_team_is_not_woken_for_the_last_few_segments),
       TEST(a_larger_heap_may_spend_more_on_hiding),
       TEST(a_thread_marks_only_when_behind_and_rested_or_when_idle),
