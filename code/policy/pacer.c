@@ -31,14 +31,15 @@ enum { PEAK_COLLECTIONS = 32 };
  * do not survive, and allow up to twice as much. */
 #define MOST_RUNWAY 0.45
 
-/* If marking needs this many times the longest runway, the host has to help in any case. A long one
- * then only leaves more to scan again and less to reclaim, so it gets this share of the headroom.
- */
-#define HOPELESS_RUNWAYS 1.2
+/* Where marking needs over this much of the longest runway, collections nearly follow each other,
+ * and all that is allocated beside them has to be scanned again. One that *starts late* costs the
+ * host about as much time, and takes a fifth less of the processors. It gets a short runway. */
+#define LATE_START_COST 0.7
 #define SHORT_RUNWAY 0.12
 
-/* The host's share of the time falls to its least over this much of the headroom past the goal. */
-#define YIELDING_SHARE 0.25
+/* The host's share of the time falls to its least over this much of the headroom past the goal, or
+ * over half as much after a late start. */
+#define YIELDING_SHARE 0.5
 
 /* The most of the live data that is taken to have been replaced while a collection ran. */
 #define REPLACED 0.06
@@ -116,7 +117,8 @@ static void set_goal(Pacer *pacer) {
    * where the heap is being rewritten, most of what they mark has to be done again. */
   if (!pacer->background) pacer->runway = pacer->dense_for ? room / 12 : room / 3;
   double longest = (double)room * MOST_RUNWAY * 2 / (2 - pacer->reclaimed_share);
-  if (pacer->old_cost > HOPELESS_RUNWAYS * longest) longest = (double)room * SHORT_RUNWAY;
+  pacer->starts_late = !pacer->software_barrier && pacer->old_cost > LATE_START_COST * longest;
+  if (pacer->starts_late) longest = (double)room * SHORT_RUNWAY;
   pacer->runway = smaller(larger(pacer->runway, room / 16), bytes(longest));
   /* A host that asks for a least heap wants few collections, so a long runway lies partly past it.
    */
@@ -234,8 +236,8 @@ bool pacer_is_behind(const Pacer *pacer, size_t marked, uint64_t now_ns) {
 /* The mutator keeps 3/4 of the time while the heap grows, and otherwise 1/2. Past the goal that
  * falls by degrees to 1/5, so that marking catches up before allocation has to wait. */
 static uint64_t respite(const Pacer *pacer, uint64_t pause_ns) {
-  double share =
-      1 - (double)excess(pacer) / ((double)headroom(pacer) * YIELDING_SHARE + CHEAP_HEADROOM);
+  double way = (double)headroom(pacer) * (pacer->starts_late ? YIELDING_SHARE / 2 : YIELDING_SHARE);
+  double share = 1 - (double)excess(pacer) / (way + CHEAP_HEADROOM);
   if (pacer->growing && pacer->background) share *= 3;
   return (uint64_t)((double)pause_ns * (share > 0.25 ? share : 0.25));
 }

@@ -11,12 +11,13 @@
 typedef struct Pacer {
   /* Goals and means */
   double pause_ns;
-  double overhead;      /* 0 leaves it to the cost model */
-  size_t limit;         /* on objects; 0 for none */
-  size_t least_goal;    /* that the host has asked for */
-  unsigned mutators;    /* threads that share the nursery at once */
-  size_t other_threads; /* that a pause stops */
-  bool background;      /* other threads can mark */
+  double overhead;       /* 0 leaves it to the cost model */
+  size_t limit;          /* on objects; 0 for none */
+  size_t least_goal;     /* that the host has asked for */
+  unsigned mutators;     /* threads that share the nursery at once */
+  size_t other_threads;  /* that a pause stops */
+  bool background;       /* other threads can mark */
+  bool software_barrier; /* so new objects need no scan */
 
   /* Measured costs. The first two are what the host allocates, and what it promotes, in the time
    * that a young and an old collection take. */
@@ -59,6 +60,7 @@ typedef struct Pacer {
   uint64_t rested_ns; /* when the mutator's respite ends */
   uint64_t sliced_ns; /* when the latest pause that worked on the old generation ended */
   bool growing;       /* the latest collection found next to nothing dead, so there is no hurry */
+  bool starts_late;   /* the next one does, since marking beside the host would save little */
   bool level;         /* nor did it find more alive than an earlier one had */
   unsigned fruitless; /* collections in a row that came before the goal, and freed little */
   unsigned wasteful;  /* collections in a row that left too many holes */

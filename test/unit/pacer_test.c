@@ -159,8 +159,9 @@ static void an_untraced_nursery_lasts_until_a_collection_is_due(void) {
   CU_ASSERT_EQUAL(pacer.nursery, 20 * MIB);
 }
 
-static size_t runway_at_a_cost(size_t cost) {
+static size_t runway_at_a_cost(size_t cost, bool software_barrier) {
   Pacer pacer = history_with(0.002, 1, 0, true).pacer;
+  pacer.software_barrier = software_barrier;
   pacer.live = 100 * MIB;
   pacer.old_cost = (double)cost;
   pacer.runway = cost;
@@ -168,10 +169,10 @@ static size_t runway_at_a_cost(size_t cost) {
   return pacer.runway;
 }
 
-static void a_collection_that_could_never_keep_up_starts_late(void) {
-  CU_ASSERT_EQUAL(runway_at_a_cost(30 * MIB), 30 * MIB);
-  CU_ASSERT_EQUAL(runway_at_a_cost(50 * MIB), 45 * MIB);
-  CU_ASSERT_EQUAL(runway_at_a_cost(60 * MIB), 12 * MIB);
+static void a_dear_collection_starts_late_unless_there_is_a_software_barrier(void) {
+  CU_ASSERT_EQUAL(runway_at_a_cost(30 * MIB, false), 30 * MIB);
+  CU_ASSERT_EQUAL(runway_at_a_cost(35 * MIB, false), 12 * MIB);
+  CU_ASSERT_EQUAL(runway_at_a_cost(60 * MIB, true), 45 * MIB);
 }
 
 static void a_heap_has_enough_memory_only_while_it_is_level_and_near_its_goal(void) {
@@ -431,7 +432,7 @@ SUITE(TEST(trials_of_generations_grow_rare_unless_the_heap_is_being_built),
       TEST(even_a_long_runway_starts_at_three_quarters_of_the_least_heap),
       TEST(a_small_heap_s_nursery_has_the_room_that_an_overhead_grants),
       TEST(an_untraced_nursery_lasts_until_a_collection_is_due),
-      TEST(a_collection_that_could_never_keep_up_starts_late),
+      TEST(a_dear_collection_starts_late_unless_there_is_a_software_barrier),
       TEST(a_heap_has_enough_memory_only_while_it_is_level_and_near_its_goal),
       TEST(generations_go_off_while_everything_survives_and_come_back),
       TEST(generations_go_off_while_everything_is_written_and_come_back),
