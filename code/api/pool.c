@@ -27,7 +27,6 @@ static void survey_formats(weir_arena *arena) {
     arena->heap.immobile |= pool->format.ambiguous;
     arena->heap.touches_others |= pool->format.touches_others;
   }
-  arena->heap.space.mixes_generations = arena->heap.immobile;
 }
 
 static void free_pool(weir_pool *pool) {

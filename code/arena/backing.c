@@ -10,9 +10,11 @@ enum { MOST_HUGE_EDGES = 4096 };
 /* The tail of a block this short is a sixteenth of it on average, or more. */
 enum { SHORT_BLOCK_SEGMENTS = 8 };
 
-/* Where young objects lie among old ones, watching the old breaks up most huge pages. Up to this
- * size they would then only round the heap up: by 4 MiB in Guile's compiler, whose heap is 13. */
-enum { SMALL_MIXED_SEGMENTS = 12 * GROUP_SEGMENTS };
+/* A small heap has several groups that are partly used, and watching it breaks up most of the rest.
+ * Up to this size, huge pages would only round it up: by 4 MiB in Guile's compiler, whose heap
+ * is 13.
+ */
+enum { SMALL_HEAP_SEGMENTS = 10 * GROUP_SEGMENTS };
 
 /* A huge page is broken up for tails only if they are this much of it. */
 #define TAILS_WORTH_A_HUGE_PAGE (GROUP_SIZE / 8)
@@ -62,9 +64,9 @@ bool backing_prefers_small_pages(const Space *space, Claim claim) {
          space->groups[claim.first / GROUP_SEGMENTS].use == USE_PLAIN;
 }
 
-/* Each use starts on small pages, so that a small heap costs only what it touches. */
+/* Each use starts on small pages, in case it stays small. */
 static bool wants_huge_page(const Space *space, size_t group, Claim claim) {
-  if (space->mixes_generations && space->resident < SMALL_MIXED_SEGMENTS) return false;
+  if (space->resident < SMALL_HEAP_SEGMENTS) return false;
   if (space->level && claim.end - claim.first < GROUP_SEGMENTS) return false;
   return !backing_prefers_small_pages(space, claim) &&
          groups_first(space, (unsigned)KIND_HELD << space->groups[group].use, 0) != NO_GROUP;

@@ -100,9 +100,8 @@ typedef struct Space {
   SpaceLift *lift;
   void *lift_data;
   bool from_system, executable;
-  bool discards;          /* the pages are the system's, and arch_can_discard */
-  bool huge_pages;        /* the system takes advice on huge pages */
-  bool mixes_generations; /* nothing moves, so the nursery has no groups of its own */
+  bool discards;   /* the pages are the system's, and arch_can_discard */
+  bool huge_pages; /* the system takes advice on huge pages */
 
   /* The heap lock guards the rest. These count segments. */
   _Atomic size_t frontier; /* segments from here on were never used; markers read it relaxed */

@@ -42,22 +42,18 @@ static int unregister_link(Places *links, void **place) {
   return found;
 }
 
-/* The interface has no result for a lack of memory here. */
-static int move_link(Places *links, void **from, void **to) {
-  const void *target;
-  if (!places_get(links, from, &target)) return GC_NOT_FOUND;
-  if (from == to) return GC_SUCCESS;
-  if (places_get(links, to, NULL)) return GC_DUPLICATE;
-  if (places_put(links, to, target) != GC_SUCCESS) array_overflow();
-  (void)places_remove(links, from);
-  tenure_add(to);
-  return GC_SUCCESS;
+/* The object that holds a link has been tenured already. */
+static bool in_one_huge_block(void **from, void **to) {
+  return heap_covers(from) && layout_at(from).size_class == HUGE_CLASS &&
+         ((uintptr_t)from ^ (uintptr_t)to) < WEIR_SEGMENT_SIZE;
 }
 
-static int move_locked(const char *call, Places *links, void **from, void **to) {
+static int move_link(const char *call, Places *links, void **from, void **to) {
   check_place(call, to);
   lock_acquire();
-  int result = move_link(links, from, to);
+  int result = places_move(links, from, to);
+  if (result == GC_NO_MEMORY) array_overflow(); /* the interface has no result for that here */
+  if (result == GC_SUCCESS && !in_one_huge_block(from, to)) tenure_add(to);
   lock_release();
   return result;
 }
@@ -81,11 +77,11 @@ int GC_unregister_disappearing_link(void **link) { return unregister_link(&short
 int GC_unregister_long_link(void **link) { return unregister_link(&long_links, link); }
 
 int GC_move_disappearing_link(void **link, void **new_link) {
-  return move_locked(__func__, &short_links, link, new_link);
+  return move_link(__func__, &short_links, link, new_link);
 }
 
 int GC_move_long_link(void **link, void **new_link) {
-  return move_locked(__func__, &long_links, link, new_link);
+  return move_link(__func__, &long_links, link, new_link);
 }
 
 /* The end of a trace */

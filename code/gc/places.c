@@ -67,12 +67,6 @@ static Stretch *stretch_with(const Places *places, void **place) {
   return stretch && stretch->present & bit_of(place) ? stretch : NULL;
 }
 
-bool places_get(const Places *places, void **place, const void **target) {
-  const Stretch *stretch = stretch_with(places, place);
-  if (stretch && target) *target = *item_of(stretch, bit_of(place));
-  return stretch != NULL;
-}
-
 bool places_remove(Places *places, void **place) {
   Stretch *stretch = stretch_with(places, place);
   if (!stretch) return false;
@@ -84,6 +78,32 @@ bool places_remove(Places *places, void **place) {
   free(stretch->targets);
   table_remove(&places->stretches, stretch);
   return true;
+}
+
+/* A hash table moves its entries a few slots at a time, so most stay in their stretch. */
+static void move_within(Stretch *stretch, uint64_t from, uint64_t to) {
+  const void **item = item_of(stretch, from), *target = *item;
+  stretch->present &= ~from;
+  const void **end = item_of(stretch, to);
+  for (; item < end; item++) item[0] = item[1];
+  for (; item > end; item--) item[0] = item[-1];
+  *item = target;
+  stretch->present |= to;
+}
+
+int places_move(Places *places, void **from, void **to) {
+  Stretch *stretch = stretch_with(places, from);
+  if (!stretch) return GC_NOT_FOUND;
+  if (from == to) return GC_SUCCESS;
+  if (key_of(from) == key_of(to)) {
+    if (stretch->present & bit_of(to)) return GC_DUPLICATE;
+    move_within(stretch, bit_of(from), bit_of(to));
+    return GC_SUCCESS;
+  }
+  if (stretch_with(places, to)) return GC_DUPLICATE;
+  int result = places_put(places, to, *item_of(stretch, bit_of(from)));
+  if (result == GC_SUCCESS) (void)places_remove(places, from);
+  return result;
 }
 
 typedef struct Filter {

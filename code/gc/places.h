@@ -25,9 +25,10 @@ typedef struct Places {
   { .stretches = TABLE_OF(Stretch) }
 
 /* These three use malloc. The first returns GC_SUCCESS, GC_NO_MEMORY, or GC_DUPLICATE if it
- * replaced a target. The others return whether the place was in the map. */
+ * replaced a target. The second may also return GC_NOT_FOUND, and replaces nothing. The third
+ * returns whether the place was in the map. */
 int places_put(Places *places, void **place, const void *target);
-bool places_get(const Places *places, void **place, const void **target);
+int places_move(Places *places, void **from, void **to);
 bool places_remove(Places *places, void **place);
 
 /* Is shown the places of one stretch, as a bit for each word from `words` on, with their targets in

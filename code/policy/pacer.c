@@ -33,9 +33,11 @@ enum { PEAK_COLLECTIONS = 32 };
 
 /* Where marking needs over this much of the longest runway, collections nearly follow each other,
  * and all that is allocated beside them has to be scanned again. One that *starts late* costs the
- * host about as much time, and takes a fifth less of the processors. It gets a short runway. */
+ * host about as much time, and takes a fifth less of the processors. It gets a short runway, and
+ * a lower goal, since it will end past that. */
 #define LATE_START_COST 0.7
 #define SHORT_RUNWAY 0.12
+#define LATE_OVERSHOOT 0.15
 
 /* The host's share of the time falls to its least over this much of the headroom past the goal, or
  * over half as much after a late start. */
@@ -100,7 +102,7 @@ size_t pacer_likely_peak(const Pacer *pacer) {
 /* A heap that is far past its goal has begun to grow again. */
 bool pacer_has_enough(const Pacer *pacer, size_t resident) {
   return pacer->level && resident >= pacer->goal &&
-         resident - pacer->goal < headroom(pacer) + SMALL_HEADROOM;
+         pacer->heap < pacer->goal + headroom(pacer) + SMALL_HEADROOM;
 }
 
 static void set_goal(Pacer *pacer) {
@@ -118,7 +120,10 @@ static void set_goal(Pacer *pacer) {
   if (!pacer->background) pacer->runway = pacer->dense_for ? room / 12 : room / 3;
   double longest = (double)room * MOST_RUNWAY * 2 / (2 - pacer->reclaimed_share);
   pacer->starts_late = !pacer->software_barrier && pacer->old_cost > LATE_START_COST * longest;
-  if (pacer->starts_late) longest = (double)room * SHORT_RUNWAY;
+  if (pacer->starts_late) {
+    longest = (double)room * SHORT_RUNWAY;
+    pacer->goal -= bytes((double)room * LATE_OVERSHOOT);
+  }
   pacer->runway = smaller(larger(pacer->runway, room / 16), bytes(longest));
   /* A host that asks for a least heap wants few collections, so a long runway lies partly past it.
    */
