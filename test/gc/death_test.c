@@ -203,7 +203,8 @@ static void shuffle_links(void) {
   for (size_t i = 0; i < TARGETS; i++) targets[i] = node_new(i);
   for (size_t i = 0; i < SLOTS; i++) model[i] = ABSENT, slots[i] = &model;
   for (unsigned step = 0; step < 60000; step++) {
-    size_t at = random_below(&random, SLOTS), to = random_below(&random, SLOTS);
+    size_t at = random_below(&random, SLOTS);
+    size_t to = (at + SLOTS - 20 + random_below(&random, step % 8 < 4 ? 40 : SLOTS)) % SLOTS;
     int target = (int)random_below(&random, TARGETS);
     if (step % 4 < 2 && step / 10000 != 3) {
       CHECK(GC_general_register_disappearing_link(&slots[at], targets[target]) ==

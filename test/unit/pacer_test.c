@@ -159,20 +159,21 @@ static void an_untraced_nursery_lasts_until_a_collection_is_due(void) {
   CU_ASSERT_EQUAL(pacer.nursery, 20 * MIB);
 }
 
-static size_t runway_at_a_cost(size_t cost, bool software_barrier) {
+static Pacer pacer_at_a_cost(size_t cost, bool software_barrier) {
   Pacer pacer = history_with(0.002, 1, 0, true).pacer;
   pacer.software_barrier = software_barrier;
   pacer.live = 100 * MIB;
   pacer.old_cost = (double)cost;
   pacer.runway = cost;
   pacer_retune(&pacer);
-  return pacer.runway;
+  return pacer;
 }
 
 static void a_dear_collection_starts_late_unless_there_is_a_software_barrier(void) {
-  CU_ASSERT_EQUAL(runway_at_a_cost(30 * MIB, false), 30 * MIB);
-  CU_ASSERT_EQUAL(runway_at_a_cost(35 * MIB, false), 12 * MIB);
-  CU_ASSERT_EQUAL(runway_at_a_cost(60 * MIB, true), 45 * MIB);
+  Pacer cheap = pacer_at_a_cost(30 * MIB, false), dear = pacer_at_a_cost(35 * MIB, false);
+  CU_ASSERT(cheap.runway == 30 * MIB && cheap.goal == 200 * MIB);
+  CU_ASSERT(dear.runway == 12 * MIB && dear.goal == 185 * MIB);
+  CU_ASSERT_EQUAL(pacer_at_a_cost(60 * MIB, true).runway, 45 * MIB);
 }
 
 static void a_heap_has_enough_memory_only_while_it_is_level_and_near_its_goal(void) {
@@ -266,6 +267,7 @@ static void waste_is_judged_against_what_is_alive_now(void) {
 static void what_finalizers_free_leaves_no_room_behind(void) {
   History history = history_with(0.002, 0, 0, true);
   history.pacer.old_cost = 1000.0 * MIB;
+  history.pacer.software_barrier = true; /* so that the goal includes all the room */
   pacer_old_traced(&history.pacer, 1000 * MIB, true, 0);
   pacer_live_fell(&history.pacer, 900 * MIB);
   CU_ASSERT_EQUAL(history.pacer.goal, 192 * MIB);
@@ -351,6 +353,7 @@ static void headroom_follows_the_cost_of_marking_unless_the_host_sets_it(void) {
 static void a_heap_of_leaves_gets_less_room_at_any_cost(void) {
   History history = history_with(0.002, 0, 0, true);
   history.pacer.old_cost = 1000.0 * MIB;
+  history.pacer.software_barrier = true; /* so that the goal includes all the room */
   history.pacer.leaf_share = 1;
   pacer_old_traced(&history.pacer, 100 * MIB, true, 0);
   CU_ASSERT_EQUAL(history.pacer.goal, 147 * MIB);
