@@ -13,11 +13,11 @@
 enum { USUAL_DIVISOR = 3, MOST_MARKERS = 64 };
 
 /* The usual divisor stands for this overhead, which gives about as large a heap as libgc has. */
-#define USUAL_OVERHEAD 0.5
+#define USUAL_OVERHEAD 0.55
 
 /* Weir's own goal would keep the nursery under 4 MiB. A young collection scans all static data and
  * the old objects among the new, so here a larger one saves more than it does for other hosts. */
-#define USUAL_PAUSE 0.003
+#define USUAL_PAUSE 0.004
 
 /* Weir takes no lower limit. */
 #define SMALLEST_LIMIT (4 * WEIR_SEGMENT_SIZE)
@@ -118,7 +118,7 @@ void settings_apply(bool may_collect) {
   if (now.limit != applied.limit) apply_limit(now.limit);
   if (now.least_heap != applied.least_heap) {
     /* The program means the whole heap, with its holes and what is made during a collection. */
-    require(weir_set_least_heap(heap.arena, now.least_heap / 5 * 4));
+    require(weir_set_least_heap(heap.arena, now.least_heap / 10 * 9));
     figures_set_least_heap(now.least_heap);
   }
   if (now.automatic != applied.automatic)

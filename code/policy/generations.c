@@ -21,8 +21,8 @@
 enum { UNTRACED_SHARE = 16 };
 
 /* A host that sets the overhead grants 8 MiB of headroom, which a small heap whose objects die
- * young never fills. The nursery has most of it instead. */
-#define GRANTED_NURSERY (6 * MIB)
+ * young never fills. The nursery has it instead. */
+#define GRANTED_NURSERY (8 * MIB)
 
 /* Nothing is known of what will survive a trial, or of the pages that it will have to touch. */
 #define TRIAL_NURSERY (512 * KIB)

@@ -144,7 +144,7 @@ static void a_small_heap_s_nursery_has_the_room_that_an_overhead_grants(void) {
   small.live = 2 * MIB;
   small.survival = 0.01;
   CU_ASSERT(settled(history_with(0.01, 0, 0, true), &small).pacer.nursery < 2 * MIB);
-  CU_ASSERT_EQUAL(settled(history_with(0.01, 0.8, 0, true), &small).pacer.nursery, 6 * MIB);
+  CU_ASSERT_EQUAL(settled(history_with(0.01, 0.8, 0, true), &small).pacer.nursery, 8 * MIB);
 }
 
 static void an_untraced_nursery_lasts_until_a_collection_is_due(void) {
