@@ -130,6 +130,7 @@ static weir_result set_up(weir_arena *arena) {
              space_room(&arena->heap.space), arena->team.wanted > 0, arena->heap.created_ns);
   result = shield_create(&arena->shield, &arena->heap, options, hit_handle);
   if (result != WEIR_OK) return result;
+  arena->heap.pacer.software_barrier = is_software(&arena->shield);
   if (rule_is(&arena->shield, WEIR_RULE_QUAD) || options->no_generations)
     pacer_fix_generations(&arena->heap.pacer, rule_is(&arena->shield, WEIR_RULE_QUAD));
   result = files_open(arena);

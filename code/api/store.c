@@ -22,7 +22,7 @@ static void store_all(weir_writer *writer, void *object, weir_word *slots, const
     store_each(rule, WEIR_RULE_QUAD, writer, object, slots, source, count, step, source_step);
   else if (rule.kind == WEIR_RULE_DIJKSTRA)
     store_each(rule, WEIR_RULE_DIJKSTRA, writer, object, slots, source, count, step, source_step);
-  else /* it serves for the other two, whose writers never shade new values */
+  else /* it serves for the other two, whose writers report new values only to rehearse */
     store_each(rule, WEIR_RULE_GO, writer, object, slots, source, count, step, source_step);
 }
 

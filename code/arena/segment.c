@@ -169,6 +169,13 @@ void segment_file(Heap *heap, Segment *lead) {
   segment_shelve(heap, lead);
 }
 
+/* Few requests fit such a segment. At the front of its shelf it would be searched in vain after
+ * each pause, and the pool would grow while better ones waited behind it. */
+static bool has_only_slivers(const Segment *segment) {
+  return !segment->object_size && !segment->own_colours &&
+         SEGMENT_SIZE - segment->used < (size_t)segment->holes * CACHE_LINE;
+}
+
 void segment_shelve(Heap *heap, Segment *lead) {
   if (!is_ordinary(lead) || lead->used == SEGMENT_SIZE || lead->reservations || lead->quarantined)
     return;
@@ -180,7 +187,10 @@ void segment_shelve(Heap *heap, Segment *lead) {
     class_fault(pool, "shelve gave %d, which is no shelf", shelf);
   if (pool->class.moves && lead->nursery_until != DAWN && !lead->stranded)
     lead->stranded = stranding_shelved(&pool->stranding, lead->used);
-  link_insert_after(&pool->shelves[shelf], &lead->shelf);
+  if (has_only_slivers(lead))
+    list_append(&pool->shelves[shelf], &lead->shelf);
+  else
+    link_insert_after(&pool->shelves[shelf], &lead->shelf);
 }
 
 weir_result refusal(const weir_pool *pool, weir_result why, size_t size) {

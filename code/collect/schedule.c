@@ -162,7 +162,6 @@ static double leaf_share(const Heap *heap) {
 static void pause_start(weir_arena *arena, uint64_t start_ns, void *data) {
   empty_nursery(arena, start_ns, TRACE_IF_IT_PAYS);
   arena->heap.pacer.background = arena->team.started > 0 && is_mostly_concurrent(&arena->heap);
-  arena->heap.pacer.software_barrier = is_software(&arena->shield);
   arena->heap.pacer.leaf_share = leaf_share(&arena->heap);
   const OldPlan *plan = data;
   Budget budget = budget_from(arena, start_ns);

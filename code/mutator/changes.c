@@ -135,6 +135,8 @@ void changes_scan(MutatorState *mutator, Changes *changes, Tracer *tracer, const
     if (area.limit < covered.limit) first = pages_above(changes, area.limit + 1) + 1;
     end = pages_above(changes, area.base > covered.base ? area.base : covered.base);
   }
+  uint64_t pause = tracer->heap->statistics.pauses + 1;
+  bool known = changes->harvested_in == pause && changes->first == first && changes->end == end;
   changes->first = first;
   changes->end = end;
   if (first >= end) {
@@ -143,7 +145,10 @@ void changes_scan(MutatorState *mutator, Changes *changes, Tracer *tracer, const
     if (suits && !covered.base) start_tracking(changes, area, thread);
     return;
   }
-  harvest(mutator, changes, first, end);
+  /* The verifier must see what the trace saw. The kernel may have written since, to the top of a
+   * stopped thread's stack, and the junk on that page would then pass for references. */
+  if (tracer->kind != TRACE_INSPECT || !known) harvest(mutator, changes, first, end);
+  changes->harvested_in = pause;
   uint64_t *scanned = &tracer->heap->statistics.root_bytes_scanned, before = *scanned;
   scan_pages(mutator, changes, tracer, words, first, end);
   if (tracer->kind == TRACE_OLD)

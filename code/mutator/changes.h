@@ -20,13 +20,14 @@ typedef struct PageState PageState;
  * range, since a stack grows at the other end. */
 typedef struct Changes {
   ArchTracker tracker;
-  bool anywhere;        /* The host allows tracking wherever the root lies. */
-  PageState *pages;     /* NULL unless it is tracked */
-  size_t first, end;    /* The latest scan brought the states of these pages up to date. */
-  uint32_t sliced_in;   /* The old collection with this serial number... */
-  size_t sliced;        /* ...has been through this many pages ahead of its flip. */
-  uint64_t rests_until; /* Until the nursery has been emptied so often, nothing is armed. */
-  bool armed;           /* The latest scan armed what was written. */
+  bool anywhere;         /* The host allows tracking wherever the root lies. */
+  PageState *pages;      /* NULL unless it is tracked */
+  size_t first, end;     /* The latest scan brought the states of these pages up to date. */
+  uint64_t harvested_in; /* That was in the pause with this number, counting from 1. */
+  uint32_t sliced_in;    /* The old collection with this serial number... */
+  size_t sliced;         /* ...has been through this many pages ahead of its flip. */
+  uint64_t rests_until;  /* Until the nursery has been emptied so often, nothing is armed. */
+  bool armed;            /* The latest scan armed what was written. */
 } Changes;
 
 /* Scans what the tracer needs of an area. Before the flip, a marker with a deadline

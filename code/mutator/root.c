@@ -2,6 +2,7 @@
 
 #include "mutator/point.h"
 #include "mutator/snapshot.h"
+#include "trace/sharing.h"
 
 weir_result words_check(const Words *words, const char *call) {
   if (words->tag & ~words->tag_mask)
@@ -42,6 +43,7 @@ void scan_words(Tracer *tracer, const Words *words, char *base, char *limit) {
   if (tracer->kind != TRACE_INSPECT)
     tracer->heap->statistics.root_bytes_scanned += (size_t)(limit - base);
   fix_words(tracer, words, base, limit);
+  if (tracer->sharing) sharing_drop_latches(tracer); /* the next root may take long */
 }
 
 static void barrier_scan(Tracer *tracer, Barrier *barrier, const Words *words) {

@@ -108,6 +108,7 @@ void writers_scan(MutatorState *mutator, Tracer *tracer) {
 void writer_publish(const MutatorState *mutator, Writer *writer) {
   weir_writer *state = &writer->inline_state;
   bool marking = mutator->heap->old.phase == PHASE_MARKING;
+  writer->rehearsals = 0;
   WEIR_STORE_RELAXED(&state->shade_old, marking);
   WEIR_STORE_RELAXED(&state->shade_new, marking && (!takes_snapshot(mutator->shield) ||
                                                     thread_is_grey(writer->thread)));

@@ -20,6 +20,9 @@
 #define LARGEST_UNTRACED (32 * MIB)
 enum { UNTRACED_SHARE = 16 };
 
+/* No nursery takes more of the limit than one part in this many. */
+enum { LIMIT_SHARE = 16 };
+
 /* A host that sets the overhead grants 8 MiB of headroom, which a small heap whose objects die
  * young never fills. The nursery has it instead. */
 #define GRANTED_NURSERY (8 * MIB)
@@ -73,7 +76,7 @@ void pacer_size_nursery(Pacer *pacer) {
     size = larger(size, pacer->roots / 2); /* copying it all takes about as long as their scan */
     size = smaller(size, pacer->probing ? TRIAL_NURSERY : larger(2 * pacer->nursery, MIB));
   }
-  if (pacer->limit) size = smaller(size, pacer->limit / 16);
+  if (pacer->limit) size = smaller(size, pacer->limit / LIMIT_SHARE);
   pacer->nursery = larger(size, SMALLEST_NURSERY);
 }
 
@@ -115,7 +118,9 @@ static void turn_off(Pacer *pacer, bool for_writes) {
 static size_t untraced_nursery(const Pacer *pacer, const Nursery *nursery) {
   size_t until_start = beyond(pacer->goal, pacer->heap + nursery->allocated + pacer->runway);
   size_t share = beyond(pacer->goal, pacer->live) / UNTRACED_SHARE;
-  return smaller(larger(until_start, share), smaller(pacer->off_left, LARGEST_UNTRACED));
+  size_t most =
+      pacer->limit ? smaller(pacer->limit / LIMIT_SHARE, LARGEST_UNTRACED) : LARGEST_UNTRACED;
+  return smaller(larger(until_start, share), smaller(pacer->off_left, most));
 }
 
 YoungPlan pacer_plan_young(Pacer *pacer, const Nursery *nursery) {

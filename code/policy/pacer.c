@@ -77,17 +77,20 @@ static size_t within_limit(const Pacer *pacer, size_t size, size_t room) {
   return smaller(room, larger(beyond(pacer->limit, size) / 4 * 3, LAST_HEADROOM));
 }
 
-/* The headroom that the host has set for a heap of this size, or else the most that it may get. */
-static size_t full_room(const Pacer *pacer, size_t size) {
-  if (pacer->overhead > 0) return larger(bytes((double)size * pacer->overhead), SMALL_HEADROOM);
+/* The part of the headroom that is in proportion to a heap's size: what the host has set, or else
+ * the most that it may get. */
+static size_t share_of(const Pacer *pacer, size_t size) {
   double most = MOST_OVERHEAD - (MOST_OVERHEAD - MOST_LEAF_OVERHEAD) * pacer->leaf_share;
-  return bytes((double)(size + pacer->roots) * most) + MOST_EXTRA_ROOM;
+  return bytes(pacer->overhead > 0 ? (double)size * pacer->overhead
+                                   : (double)(size + pacer->roots) * most);
 }
 
 /* Memory that the heap needed lately is still held, so room up to that raises no peak. */
 static size_t room_beyond(const Pacer *pacer, size_t size) {
-  if (pacer->overhead > 0) return within_limit(pacer, size, full_room(pacer, size));
-  size_t peak = larger(size, pacer->peak_live), most = peak - size + full_room(pacer, peak);
+  if (pacer->overhead > 0)
+    return within_limit(pacer, size, larger(share_of(pacer, size), SMALL_HEADROOM));
+  size_t peak = larger(size, pacer->peak_live);
+  size_t most = peak - size + share_of(pacer, peak) + MOST_EXTRA_ROOM;
   size_t least = larger(bytes((double)size * LEAST_OVERHEAD), CHEAP_HEADROOM);
   size_t room = balanced_room(pacer->old_cost, pacer_memory(pacer) - pacer->live + size);
   room = larger(room, cheap_room(pacer->old_cost, SMALL_HEADROOM));
@@ -323,7 +326,7 @@ void pacer_old_traced(Pacer *pacer, size_t live, bool full, uint64_t now_ns) {
 /* Holes up to the headroom will be filled before the next collection, and are no waste. A heap that
  * overshot its goal once has more for a while, so a modest excess has to last. */
 void pacer_old_swept(Pacer *pacer, size_t waste, bool compacted) {
-  size_t room = within_limit(pacer, pacer->live, full_room(pacer, pacer->live));
+  size_t room = within_limit(pacer, pacer->live, share_of(pacer, pacer->live) + SMALL_HEADROOM);
   pacer->wasteful = !compacted && waste > 2 * room ? pacer->wasteful + 1 : 0;
   pacer->fragmented = pacer->wasteful >= WASTEFUL_COLLECTIONS ||
                       (pacer->wasteful && waste > 2 * (pacer->live + room));

@@ -60,8 +60,8 @@ typedef struct Pacer {
   uint64_t rested_ns; /* when the mutator's respite ends */
   uint64_t sliced_ns; /* when the latest pause that worked on the old generation ended */
   bool growing;       /* the latest collection found next to nothing dead, so there is no hurry */
-  bool starts_late;   /* the next one does, since marking beside the host would save little */
   bool level;         /* nor did it find more alive than an earlier one had */
+  bool starts_late;   /* marking beside the host would save little, so the next one waits */
   unsigned fruitless; /* collections in a row that came before the goal, and freed little */
   unsigned wasteful;  /* collections in a row that left too many holes */
   bool fragmented;

@@ -12,9 +12,9 @@ enum { LOCAL_WEIGHT = 1, DISTANT_WEIGHT = 2 };
  * operation serves a word of the bitmap, and no object waits for a prefetch. Two markers may scan
  * the same object.
  */
+void mark_nearby(Tracer *tracer, Segment *segment, char *const *objects, size_t count);
+
 /* Fetches what such a call will probably read, going by the latest ones. */
 void nearby_prefetch(const Tracer *tracer, const char *object);
-
-void mark_nearby(Tracer *tracer, Segment *segment, char *const *objects, size_t count);
 
 #endif

@@ -32,7 +32,7 @@ static void drop_latch(Tracer *tracer, bool moving) {
   tracer->latched[moving] = NULL;
 }
 
-static void drop_latches(Tracer *tracer) {
+void sharing_drop_latches(Tracer *tracer) {
   drop_latch(tracer, false);
   drop_latch(tracer, true);
 }
@@ -40,7 +40,7 @@ static void drop_latches(Tracer *tracer) {
 void sharing_take_latch(Tracer *tracer, Segment *lead, bool moving) {
   drop_latch(tracer, moving);
   if (!segment_try_latch(lead)) {
-    drop_latches(tracer);
+    sharing_drop_latches(tracer);
     tracer->waits++;
     segment_latch(lead);
   }
@@ -82,7 +82,7 @@ static bool accept(Tracer *tracer, Offer *offer) {
  * one, so the count cannot be zero while work is changing hands. */
 static bool find_offer(Tracer *tracer) {
   Sharing *sharing = tracer->sharing;
-  drop_latches(tracer);
+  sharing_drop_latches(tracer);
   if (accept(tracer, &sharing->offers[tracer->rank])) return true;
   atomic_fetch_sub_explicit(&sharing->busy, 1, memory_order_seq_cst);
   for (unsigned turns = 0; atomic_load_explicit(&sharing->busy, memory_order_seq_cst) > 0;) {
@@ -126,7 +126,7 @@ static void work(Tracer *tracer) {
     for (Segment *unit; (unit = set_next(space, SET_WRITTEN, from)) && index_of(space, unit) < end;
          from = index_of(space, unit) + 1) {
       if (!segment_pass_turn(unit, TURN_WAITING, TURN_SCANNING)) continue;
-      drop_latches(tracer);
+      sharing_drop_latches(tracer);
       young_scan_written(tracer, unit, &sharing->terms);
       segment_pass_turn(unit, TURN_SCANNING, TURN_NONE);
       young_drain_stack(tracer);

@@ -64,6 +64,7 @@ void sharing_end(Tracer *leader, const YoungTerms *terms);
 
 void sharing_offer(Tracer *tracer);
 void sharing_take_latch(Tracer *tracer, Segment *lead, bool moving);
+void sharing_drop_latches(Tracer *tracer);
 
 /* For a segment that holds young objects. */
 static ARCH_ALWAYS_INLINE void sharing_latch(Tracer *tracer, Segment *lead, bool moving) {

@@ -93,8 +93,8 @@ struct Tracer {
   size_t next_job;      /* It looks for grey segments from this index on. */
 
   /* This rises for each reference that stays within its segment, and falls for each other. */
-  int span; /* Its calls of mark_nearby mark about this many bytes, downwards if it is negative. */
   int locality;
+  int span; /* Its calls of mark_nearby mark about this many bytes, downwards if it is negative. */
 
   Fix *strong_fix; /* While ephemerons' keys are watched, this is the fix behind the watcher. */
   Ephemerons *ephemerons;

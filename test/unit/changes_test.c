@@ -121,6 +121,32 @@ static void a_static_root_is_tracked_unasked(void) {
   finish(host);
 }
 
+static void write_in_young_pause(weir_scan *scan, void *base, void *limit) {
+  (void)base, (void)limit;
+  if (weir_scan_purpose(scan) == WEIR_PURPOSE_YOUNG) *(Object *volatile *)scan->data = NULL;
+}
+
+/* The kernel does that to the top of a stopped thread's stack, whenever it moves the thread. */
+static void a_page_that_is_written_during_a_pause_does_not_mislead_the_verifier(void) {
+  if (lacks_tracker()) return;
+  Host *host = parked_host(false);
+  Object **area = area_create(), *junk = host_new(host, POOL_LEAF, (Shape){.payload = 64 * KIB});
+  weir_root *root = root_over(host, area, true), *writer;
+  settle(host);
+  area[SLOTS / 2] = junk;
+  settle(host);
+  CU_ASSERT_PTR_EQUAL(host_new(host, POOL_LEAF, (Shape){.payload = 64 * KIB}), junk);
+  weir_root_options options = {.scan = write_in_young_pause, .data = (void *)&area[SLOTS / 2 + 1]};
+  MUST(weir_root_create(host->arena, &options, &writer));
+  MUST(weir_set_checks(host->arena, true, 0));
+  host_collect(host, WEIR_COLLECT_YOUNG);
+  CU_ASSERT_EQUAL(host_used(host, POOL_LEAF), 0);
+  MUST(weir_root_destroy(writer));
+  MUST(weir_root_destroy(root));
+  free((void *)area);
+  finish(host);
+}
+
 /* An array of variable length stays on the real stack under a sanitizer. */
 static void hold_on_stack(Host *host, size_t slots) {
   Object *volatile area[slots];
@@ -315,7 +341,8 @@ static void a_mapping_that_holds_an_ordinary_root_can_still_be_remapped(void) {
 #endif
 }
 
-SUITE(TEST(a_static_root_is_tracked_unasked),
+SUITE(TEST(a_page_that_is_written_during_a_pause_does_not_mislead_the_verifier),
+      TEST(a_static_root_is_tracked_unasked),
       TEST(a_mapping_that_holds_an_ordinary_root_can_still_be_remapped),
       TEST(no_pause_scans_the_whole_of_a_quiet_root),
       TEST(no_pause_scans_the_whole_of_a_quiet_stack_that_has_grown),

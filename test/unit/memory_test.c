@@ -391,7 +391,30 @@ static void segments_that_dead_pins_have_left_sparse_serve_as_nursery_again(void
   host_destroy(host);
 }
 
-SUITE(TEST(segments_that_dead_pins_have_left_sparse_serve_as_nursery_again),
+static void segments_with_only_slivers_do_not_hide_one_with_room(void) {
+  enum {
+    SIZE = 32,
+    IN_A_SEGMENT = 64 * KIB / SIZE,
+    SEGMENTS = 12,
+    COUNT = SEGMENTS * IN_A_SEGMENT
+  };
+  const Shape small = {.payload = SIZE - sizeof(Object)};
+  Host *host = host_create(&(HostOptions){.arena = {.background_threads = WEIR_NO_THREADS}});
+  MUST(weir_park(host->arena));
+  host->roots[0] = host_new(host, POOL_MARKSWEEP, (Shape){.strong = COUNT});
+  for (size_t i = 0; i < COUNT; i++) {
+    Object *leaf = host_new(host, POOL_LEAF, small);
+    if (i < IN_A_SEGMENT ? i >= IN_A_SEGMENT / 4 : i % 4 != 0) object_set(host->roots[0], i, leaf);
+  }
+  host_collect(host, WEIR_COLLECT_FULL);
+  host_new(host, POOL_LEAF, (Shape){.payload = 4 * SIZE});
+  CU_ASSERT_EQUAL(host->pools[POOL_LEAF]->segments, SEGMENTS);
+  MUST(weir_unpark(host->arena));
+  host_destroy(host);
+}
+
+SUITE(TEST(segments_with_only_slivers_do_not_hide_one_with_room),
+      TEST(segments_that_dead_pins_have_left_sparse_serve_as_nursery_again),
       TEST(pinned_objects_among_garbage_hold_a_few_times_their_size),
       TEST(a_limit_can_be_set_to_what_is_committed_however_little_that_is),
       TEST(over_half_of_a_small_limit_holds_live_data),
