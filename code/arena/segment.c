@@ -187,7 +187,7 @@ void segment_shelve(Heap *heap, Segment *lead) {
     class_fault(pool, "shelve gave %d, which is no shelf", shelf);
   if (pool->class.moves && lead->nursery_until != DAWN && !lead->stranded)
     lead->stranded = stranding_shelved(&pool->stranding, lead->used);
-  if (has_only_slivers(lead))
+  if (has_only_slivers(lead) && pacer_holes_stay_filled(&heap->pacer))
     list_append(&pool->shelves[shelf], &lead->shelf);
   else
     link_insert_after(&pool->shelves[shelf], &lead->shelf);

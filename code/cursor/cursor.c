@@ -39,6 +39,24 @@ static bool is_before(Position a, Position b) {
   return a.segment != b.segment ? a.segment < b.segment : a.cell < b.cell;
 }
 
+/* The first cell from `from` on that starts `length` free ones, or 64 if that is fewer. Otherwise
+ * the count of cells. It takes no longer for a word that has many shorter holes. */
+static size_t pass_slivers(const Cells *cells, size_t from, size_t length) {
+  unsigned wanted = length < 64 ? (unsigned)length : 64;
+  uint64_t mask = UINT64_MAX << from % 64;
+  for (size_t word = from / 64, end = cells->count / 64; word < end; word++, mask = UINT64_MAX) {
+    uint64_t starts = cells_select(&cells->pairs[word], CELLS_FREE) & mask;
+    uint64_t next = word + 1 < end ? cells_select(&cells->pairs[word + 1], CELLS_FREE) : 0;
+    for (unsigned known = 1, step; known < wanted; known += step) {
+      step = 2 * known <= wanted ? known : wanted - known;
+      starts &= starts >> step | next << (64 - step);
+      next &= next >> step;
+    }
+    if (starts) return word * 64 + arch_lowest_bit(starts);
+  }
+  return cells->count;
+}
+
 bool weir_cursor_next_hole(weir_cursor *cursor, size_t size, weir_range *hole) {
   const Space *space = &cursor->pool->heap->space;
   bool small = size <= WEIR_SMALL_SIZE;
@@ -47,7 +65,10 @@ bool weir_cursor_next_hole(weir_cursor *cursor, size_t size, weir_range *hole) {
   for (; position->segment < cursor->count; *position = (Position){position->segment + 1, 0}) {
     Cells cells = cells_in(space, cursor->segments[position->segment], cursor->pool->wide);
     while (cells_next_run(&cells, &position->cell, CELLS_FREE, hole)) {
-      if ((size_t)(hole->limit - hole->base) < size) continue;
+      if ((size_t)(hole->limit - hole->base) < size) {
+        position->cell = pass_slivers(&cells, position->cell, size >> cells.shift);
+        continue;
+      }
       if (!small) position->cell = cell_at(&cells, hole->base); /* part of it may stay free */
       return true;
     }

@@ -48,6 +48,9 @@ enum { SHORTEST_REST = 8, GROWING_REST = 24, LONGEST_REST = 256 };
 #define LEAST_PAUSE_NS 20000.0
 #define PAGE_AS_SURVIVORS KIB
 
+/* Below this, a hole has to be filled over four times before it stays so. */
+#define LASTING_SURVIVAL 0.25
+
 /* A busy point claims this much for each trip to the heap lock, which costs two system calls. */
 #define LARGEST_CLAIM (512 * KIB)
 
@@ -84,6 +87,10 @@ void pacer_fix_generations(Pacer *pacer, bool on) {
   pacer->generational = on;
   pacer->fixed = true;
   pacer_size_nursery(pacer);
+}
+
+bool pacer_holes_stay_filled(const Pacer *pacer) {
+  return !pacer->generational || pacer->peak_survival > LASTING_SURVIVAL;
 }
 
 size_t pacer_claim(const Pacer *pacer, size_t appetite, uint64_t now_ns) {

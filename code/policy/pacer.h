@@ -90,6 +90,9 @@ bool pacer_has_enough(const Pacer *pacer, size_t resident);
 void pacer_size_nursery(Pacer *pacer);
 void pacer_fix_generations(Pacer *pacer, bool on);
 
+/* Whether enough of what is allocated lasts for cold, small holes to be worth seeking out. */
+bool pacer_holes_stay_filled(const Pacer *pacer);
+
 /* How much an allocation point that could use `appetite` bytes claims at once. */
 size_t pacer_claim(const Pacer *pacer, size_t appetite, uint64_t now_ns);
 
