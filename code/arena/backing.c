@@ -11,9 +11,7 @@ enum { MOST_HUGE_EDGES = 4096 };
 enum { SHORT_BLOCK_SEGMENTS = 8 };
 
 /* A small heap has several groups that are partly used, and watching it breaks up most of the rest.
- * Up to this size, huge pages would only round it up: by 4 MiB in Guile's compiler, whose heap
- * is 13.
- */
+ * Up to this size, huge pages would only round it up, by about 4 MiB. */
 enum { SMALL_HEAP_SEGMENTS = 10 * GROUP_SEGMENTS };
 
 /* A huge page is broken up for tails only if they are this much of it. */

@@ -53,8 +53,8 @@ void writers_scan(MutatorState *mutator, Tracer *tracer);
 
 /* A compiler saves registers in the host's frame around the call that empties a full log. Those
  * words go stale between collections, and one that points into a queue keeps all of it. So shortly
- * before a collection starts, writers begin to log. Once a log has filled, its next few
- * entries each make that call, which renews them. */
+ * before a collection starts, writers begin to log. Once a log has filled, its next few entries
+ * each make that call, which renews them. */
 void writers_rehearse(MutatorState *mutator);
 
 /* Empties the logs of the calling thread's own writer. */

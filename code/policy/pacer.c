@@ -18,9 +18,9 @@ enum { PEAK_COLLECTIONS = 32 };
 #define LAST_HEADROOM (128 * KIB)
 
 /* The bounds of the overhead that the cost model chooses. Below the first, holes and rounding waste
- * more than the headroom. The others keep a busy program's memory near Boehm's, which also leaves
- * more room for objects that hold references than for those that do not, and more to a small heap.
- */
+ * more than the headroom. The others keep a busy program's memory near Boehm's. That also leaves
+ * more room for objects that hold references than for those that do not, and it is relatively
+ * generous to a small heap. */
 #define LEAST_OVERHEAD 0.125
 #define MOST_LEAF_OVERHEAD 0.35
 #define MOST_OVERHEAD 0.8
@@ -45,6 +45,9 @@ enum { PEAK_COLLECTIONS = 32 };
 
 /* The most of the live data that is taken to have been replaced while a collection ran. */
 #define REPLACED 0.06
+
+/* A few huge pages are under 3% of this, and a heap that creeps up to it should not lack them. */
+#define LARGE_HEAP (256 * MIB)
 
 /* Generations may lose this much before they have gained anything. */
 #define FIRST_CREDIT_NS 2e6
@@ -104,7 +107,7 @@ size_t pacer_likely_peak(const Pacer *pacer) {
 
 /* A heap that is far past its goal has begun to grow again. */
 bool pacer_has_enough(const Pacer *pacer, size_t resident) {
-  return pacer->level && resident >= pacer->goal &&
+  return pacer->level && resident >= pacer->goal && resident < LARGE_HEAP &&
          pacer->heap < pacer->goal + headroom(pacer) + SMALL_HEADROOM;
 }
 

@@ -181,8 +181,9 @@ static void a_heap_has_enough_memory_only_while_it_is_level_and_near_its_goal(vo
   Pacer *pacer = &history.pacer;
   CU_ASSERT(pacer_has_enough(pacer, pacer->goal));
   CU_ASSERT(!pacer_has_enough(pacer, pacer->goal - 10 * MIB));
+  CU_ASSERT(!pacer_has_enough(pacer, 300 * MIB));
   pacer->heap = 2 * pacer->goal;
-  CU_ASSERT(!pacer_has_enough(pacer, pacer->heap));
+  CU_ASSERT(!pacer_has_enough(pacer, pacer->goal));
   pacer_old_started(pacer, pacer->heap, 0, pacer->ended_ns);
   pacer_old_traced(pacer, 120 * MIB, true, pacer->ended_ns);
   CU_ASSERT(!pacer_has_enough(pacer, pacer->goal));
