@@ -22,8 +22,8 @@ enum { PEAK_COLLECTIONS = 32 };
  * more room for objects that hold references than for those that do not, and it is relatively
  * generous to a small heap. */
 #define LEAST_OVERHEAD 0.125
-#define MOST_LEAF_OVERHEAD 0.35
-#define MOST_OVERHEAD 0.8
+#define MOST_LEAF_OVERHEAD 0.3
+#define MOST_OVERHEAD 1.0
 #define MOST_EXTRA_ROOM (12 * MIB)
 
 /* A collection starts no earlier than this share of the headroom before the goal. What is allocated

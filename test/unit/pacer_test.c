@@ -271,7 +271,7 @@ static void what_finalizers_free_leaves_no_room_behind(void) {
   history.pacer.software_barrier = true; /* so that the goal includes all the room */
   pacer_old_traced(&history.pacer, 1000 * MIB, true, 0);
   pacer_live_fell(&history.pacer, 900 * MIB);
-  CU_ASSERT_EQUAL(history.pacer.goal, 192 * MIB);
+  CU_ASSERT_EQUAL(history.pacer.goal, 212 * MIB);
 }
 
 static size_t goal_with_holes(size_t holes, size_t limit) {
@@ -357,7 +357,7 @@ static void a_heap_of_leaves_gets_less_room_at_any_cost(void) {
   history.pacer.software_barrier = true; /* so that the goal includes all the room */
   history.pacer.leaf_share = 1;
   pacer_old_traced(&history.pacer, 100 * MIB, true, 0);
-  CU_ASSERT_EQUAL(history.pacer.goal, 147 * MIB);
+  CU_ASSERT_EQUAL(history.pacer.goal, 142 * MIB);
 }
 
 static void a_small_heap_that_is_cheap_to_collect_stays_small(void) {
